@@ -1,0 +1,1 @@
+"""Tuned operations, each beside the literal twin that it is tested equal to."""

@@ -1,0 +1,1 @@
+"""Networks as `flax.linen` modules. They know nothing of training."""

@@ -1,0 +1,1 @@
+"""The commands, and the run folders that they write."""
