@@ -1,1 +1,13 @@
-"""One TFDS builder per dataset."""
+"""The datasets: one TFDS builder each, and `load`, which makes a cohort of them.
+
+>>> from jeeg.datasets import DataSettings, Simulation, load
+>>> load(DataSettings(simulated=Simulation(subjects=2, trials=24, channels=3))).trials.signals.shape
+(96, 3, 512)
+"""
+
+from jeeg.cohort import Cohort
+from jeeg.datasets._load import load
+from jeeg.datasets._settings import NAMES, DataSettings
+from jeeg.simulation import Simulation
+
+__all__ = ["NAMES", "Cohort", "DataSettings", "Simulation", "load"]

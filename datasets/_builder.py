@@ -1,0 +1,277 @@
+"""What all builders share: the stored format, and a cache that follows the files it was made from."""
+
+import abc
+import contextlib
+import dataclasses
+import functools
+import hashlib
+import inspect
+import json
+import os
+import shutil
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, ClassVar
+
+import filelock
+import numpy as np
+import tensorflow_datasets as tfds
+
+import jeeg
+from jeeg.cache import cache_dir
+from jeeg.cohort import listed
+from jeeg.datasets._settings import DataSettings
+from jeeg.download import Remote, fetch
+from jeeg.errors import JeegError, JeegWarning, unknown
+from jeeg.readers import NoTrials
+from jeeg.trials import Trials, match_subjects
+
+# The trials of one recording, and for each whether it is flagged as holding an artefact.
+Flagged = tuple[Trials, np.ndarray]
+
+_FOR_LOAD_ONLY = ("name", "channels", "sfreq", "source", "source_path", "source_subjects")
+
+
+@dataclasses.dataclass(frozen=True)
+class Part:
+    """One recording, which becomes one shard.
+
+    Attributes:
+        origin: what messages call it.
+        subject: whose it is.
+        sessions: the sessions that it holds.
+        read: gives its trials.
+        files: every file that `read` depends on.
+        remote: where to download it, if it is not on disk.
+    """
+
+    origin: str
+    subject: str
+    sessions: tuple[int, ...]
+    read: Callable[[], Flagged]
+    files: tuple[Path, ...] = ()
+    remote: Remote | None = None
+
+
+class TrialsBuilder(tfds.core.dataset_builder.ShardBasedBuilder):
+    """A dataset with one split, "train", and an example a trial. Keywords are the fields of `DataSettings`."""
+
+    VERSION = tfds.core.Version("1.0.0")
+    RELEASE_NOTES: ClassVar = {"1.0.0": "First release."}
+    CLASSES: ClassVar[tuple[str, ...]] = ()  # empty where only the files can tell
+    HOMEPAGE: ClassVar[str | None] = None
+    LICENCE: ClassVar[str]
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        # TFDS would look under `jeeg/`, which in a checkout does not hold `datasets/`.
+        cls.pkg_dir_path = tfds.core.Path(inspect.getfile(cls)).parent
+
+    def __init__(self, *, data_dir: str | Path | None = None, file_format: Any = "array_record", **chosen: Any) -> None:
+        allowed = [field.name for field in dataclasses.fields(DataSettings) if field.name not in _FOR_LOAD_ONLY]
+        for key in chosen.keys() - allowed:
+            raise unknown("builder setting", key, allowed)
+        self.settings = DataSettings(name=self.name, **chosen)
+        self._check_classes(self.CLASSES or self.settings.classes)
+        self._search_notes: list[str] = []
+        with _noting(self._search_notes):
+            self.layout, parts = self._find()
+        self._parts = _select(parts, self.settings)
+
+        # TFDS knows a dataset by name and version alone, so each choice of settings gets a folder of its own.
+        path = self.settings.path and str(Path(self.settings.path).expanduser().resolve())
+        key = repr((jeeg.__version__, dataclasses.replace(self.settings, path=path)))
+        root = Path(data_dir or cache_dir("prepared")).expanduser() / hashlib.sha256(key.encode()).hexdigest()[:16]
+        root.mkdir(parents=True, exist_ok=True)
+        self._lock = filelock.FileLock(root / "lock", is_singleton=True)
+        with self._lock:
+            self._discard_if_stale(root / self.name / str(self.VERSION))
+            super().__init__(data_dir=root, file_format=file_format)
+        self._original_state = {"data_dir": data_dir, "file_format": file_format, **chosen}
+
+    @abc.abstractmethod
+    def _find(self) -> tuple[str, list[Part]]:
+        """The layout's name and the recordings in recorded order, without reading their signals."""
+
+    def _notes(self) -> list[str]:
+        """What must be said beside any result on this dataset."""
+        return []
+
+    def read(self) -> tuple[dict[str, Trials], list[str]]:
+        """Prepares if need be, and gives the trials of each recording with the notes of the preparation."""
+        with self._lock:
+            self.download_and_prepare()
+            source = self.as_data_source("train")
+            classes = self.info.metadata["classes"]
+            parts, start = {}, 0
+            for part, count in zip(self.info.metadata["origins"], self.info.splits["train"].shard_lengths, strict=True):
+                if count:
+                    parts[part] = _stack(source.__getitems__(list(range(start, start + count))), classes)
+                start += count
+        return parts, [*self.info.metadata["notes"], *self._search_notes]
+
+    def is_prepared(self) -> bool:
+        """Whether the data are stored. The folder appears only once it is whole; TFDS's own test logs a warning."""
+        return Path(self.data_dir).is_dir()
+
+    def download_and_prepare(self, **kwargs: Any) -> None:
+        """As in TFDS, but safe beside other runs, and without asking Google's bucket for a copy."""
+        config = kwargs.pop("download_config", None) or tfds.download.DownloadConfig()
+        with self._lock:
+            if self.is_prepared() and not self.info.splits:  # by another run, since this builder was made
+                self.info.read_from_directory(self.data_dir)
+            try:
+                super().download_and_prepare(download_config=config.replace(try_download_gcs=False), **kwargs)
+            except OSError as error:
+                raise JeegError(
+                    f"Could not prepare {self.name} in {self.data_dir}: {error}. "
+                    "If that disk is full or read-only, set JEEG_CACHE to another folder."
+                ) from error
+
+    def _info(self) -> tfds.core.DatasetInfo:
+        features = {
+            "signals": tfds.features.Tensor(shape=(None, None), dtype=np.float32, encoding="bytes"),
+            "label": np.int32,  # into metadata["classes"]: a ClassLabel needs the names before any file is read
+            "subject": np.str_,
+            "session": np.int32,
+            "run": np.int32,
+            "artifact": np.bool_,
+            "channels": np.str_,
+            "sfreq": tfds.features.Tensor(shape=(), dtype=np.float64, encoding="bytes"),  # else stored as float32
+            "tmin": tfds.features.Tensor(shape=(), dtype=np.float64, encoding="bytes"),
+        }
+        return self.dataset_info_from_configs(
+            features=tfds.features.FeaturesDict(features),
+            supervised_keys=("signals", "label"),
+            homepage=self.HOMEPAGE,
+            license=self.LICENCE,
+            metadata=tfds.core.MetadataDict(),
+            disable_shuffling=True,
+        )
+
+    def _download_and_prepare(self, dl_manager: Any, download_config: Any = None) -> None:
+        fetch([part.remote for part in self._parts if part.remote])
+        self.info.metadata.update(
+            layout=self.layout,
+            origins=[part.origin for part in self._parts],
+            stamps=self._stamps(),
+            notes=self._notes(),
+        )
+        self._classes = list(self.settings.classes)
+        self._classes_met: dict[str, None] = {}
+        super()._download_and_prepare(dl_manager, download_config)
+        if self._classes_met:
+            self._check_classes(tuple(self._classes_met))
+        counts = self.info.splits["train"].shard_lengths
+        having = {part.subject for part, count in zip(self._parts, counts, strict=True) if count}
+        if not having:
+            raise JeegError("\n".join([f"{self.name} is left with no trials.", *self.info.metadata["notes"][-5:]]))
+        if lacking := [part.subject for part in self._parts if part.subject not in having]:
+            self.info.metadata["notes"].append(f"Left out for having no trials: subject {listed(lacking)}.")
+        self.info.metadata["classes"] = self._classes
+
+    def _shard_iterators_per_split(self, dl_manager: Any) -> dict[str, list[Callable[[], Iterator[Any]]]]:
+        return {"train": [functools.partial(self._examples, part) for part in self._parts]}
+
+    def _examples(self, part: Part) -> Iterator[tuple[int, dict[str, Any]]]:
+        notes = self.info.metadata["notes"]
+        try:
+            with _noting(notes):
+                trials, artifact = part.read()
+        except NoTrials as error:
+            notes.append(f"Skipped: {error}")
+            return
+
+        self._classes_met |= dict.fromkeys(trials.classes)
+        self._classes = list(self.settings.classes or self._classes_met)
+        index = [self._classes.index(name) if name in self._classes else -1 for name in trials.classes]
+        labels = np.array([*index, -1])[trials.labels]
+        keep = (labels >= 0) & np.isin(trials.session, self.settings.sessions or part.sessions)
+        if unlabelled := np.sum(trials.labels < 0):
+            notes.append(f"{part.origin}: dropped {unlabelled} of {len(trials)} trials that have no class.")
+        if self.settings.drop_artifacts and (flagged := np.sum(artifact & keep)):
+            notes.append(f"{part.origin}: dropped {flagged} of {keep.sum()} trials that are flagged as artefacts.")
+            keep &= ~artifact
+        common = {"subject": part.subject, "channels": json.dumps(trials.channels)}
+        common_times = {"sfreq": np.float64(trials.sfreq), "tmin": np.float64(trials.tmin)}
+        for i in np.flatnonzero(keep).tolist():
+            own = {"signals": trials.signals[i], "label": int(labels[i]), "artifact": bool(artifact[i])}
+            yield i, own | {"session": trials.session[i], "run": trials.run[i]} | common | common_times
+
+    def _check_classes(self, known: Sequence[str]) -> None:
+        for name in self.settings.classes:
+            if name not in known:
+                raise unknown("class", name, known)
+
+    def _stamps(self) -> list[str]:
+        return [f"{part.origin} {[_stamp(file) for file in part.files]}" for part in self._parts]
+
+    def _discard_if_stale(self, folder: Path) -> None:
+        try:
+            stored = json.loads((folder / "metadata.json").read_text())["stamps"]
+        except (OSError, ValueError, KeyError):
+            stored = None
+        if folder.exists() and stored != self._stamps():
+            shutil.rmtree(folder)
+
+    def _log_download_bytes(self) -> None:
+        """TFDS would print to standard output."""
+
+    def _log_download_done(self) -> None:
+        """TFDS would print to standard output."""
+
+
+def unflagged(trials: Trials) -> Flagged:
+    """For a dataset without artefact flags."""
+    return trials, np.zeros(len(trials), bool)
+
+
+@contextlib.contextmanager
+def _noting(notes: list[str]) -> Iterator[None]:
+    """Adds our warnings to `notes` instead of showing them."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", JeegWarning)
+        yield
+    for warning in caught:
+        if issubclass(warning.category, JeegWarning):
+            notes.append(str(warning.message))
+        else:
+            warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
+
+
+def _select(parts: list[Part], settings: DataSettings) -> list[Part]:
+    subjects = tuple(dict.fromkeys(part.subject for part in parts))
+    subjects = match_subjects(settings.subjects, subjects) or subjects
+    parts = [part for part in parts if part.subject in subjects]
+    sessions = sorted({session for part in parts for session in part.sessions})
+    for session in set(settings.sessions) - set(sessions):
+        raise JeegError(f"data.sessions names session {session}, but these subjects have only {listed(sessions)}.")
+    parts = [part for part in parts if set(part.sessions) & set(settings.sessions or sessions)]
+    for subject in set(subjects if settings.subjects else ()) - {part.subject for part in parts}:
+        raise JeegError(f"Subject {subject} has none of data.sessions {settings.sessions}. Change either setting.")
+    return parts
+
+
+def _stamp(file: Path) -> tuple[Any, ...]:
+    """Changes when the file does. The change time also catches a copy that keeps the size and modification time."""
+    try:
+        status = os.stat(file)
+    except OSError:
+        return (str(file),)
+    return os.path.realpath(file), status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def _stack(examples: Sequence[dict[str, Any]], classes: Iterable[str]) -> Trials:
+    first = examples[0]
+    return Trials(
+        signals=np.stack([example["signals"] for example in examples]),
+        labels=np.array([example["label"] for example in examples]),
+        subject=np.full(len(examples), first["subject"].decode()),
+        session=np.array([example["session"] for example in examples]),
+        run=np.array([example["run"] for example in examples]),
+        channels=json.loads(first["channels"]),
+        classes=tuple(classes),
+        sfreq=first["sfreq"],
+        tmin=first["tmin"],
+    )

@@ -1,0 +1,113 @@
+"""What to load."""
+
+import dataclasses
+import math
+import numbers
+import os
+
+from jeeg.errors import JeegError, unknown
+from jeeg.simulation import Simulation
+
+_GRAZ = ("bci_iv_2a", "bci_iv_2b", "bnci_2015_001", "bnci_2014_002")
+NAMES = ("simulated", *_GRAZ, "physionet_mi", "recordings")
+
+# The settings that only some datasets can use.
+USED_BY = {
+    "drop_artifacts": _GRAZ,
+    "events": ("recordings",),
+    "unit": ("recordings",),
+    "file_sfreq": ("recordings",),
+    "file_tmin": ("recordings",),
+    "simulated": ("simulated",),
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class DataSettings:
+    """Which trials make up a cohort. An empty tuple means all there are.
+
+    Attributes:
+        name: one of `NAMES`.
+        path: files already on disk. The subjects found there are the cohort, and nothing is downloaded.
+        subjects: the subjects to load.
+        channels: the channels to keep, in this order.
+        classes: the classes to keep, in this order.
+        sessions: the sessions to load, from 1.
+        window_s: start and end of a trial in seconds after the cue, the end excluded.
+        sfreq: the rate to resample to; by default the commonest in the cohort.
+        drop_artifacts: leave out the trials that the dataset's authors flagged.
+        events: for `recordings`, the marker of each class, as in "left=769,right=770".
+        unit: for `recordings`, the unit of the files' numbers where the files do not say, or say wrongly.
+        file_sfreq: for `recordings`, the sampling rate of files that do not hold it.
+        file_tmin: for `recordings`, the time after the cue of the first sample of epoched files that do not hold it.
+        source: a dataset to borrow the sources from.
+        source_path: `path` for that dataset.
+        source_subjects: `subjects` for that dataset.
+        simulated: for `simulated`, the size of the cohort.
+    """
+
+    name: str = "simulated"
+    path: str | None = None
+    subjects: tuple[int | str, ...] = ()
+    channels: tuple[str, ...] = ()
+    classes: tuple[str, ...] = ()
+    sessions: tuple[int, ...] = ()
+    window_s: tuple[float, float] = (0.0, 4.0)
+    sfreq: float | None = None
+    drop_artifacts: bool = False
+    events: str = ""
+    unit: str | None = None
+    file_sfreq: float | None = None
+    file_tmin: float | None = None
+    source: str | None = None
+    source_path: str | None = None
+    source_subjects: tuple[int | str, ...] = ()
+    simulated: Simulation = dataclasses.field(default_factory=Simulation)
+
+    def __post_init__(self) -> None:
+        for key in ("subjects", "channels", "classes", "sessions", "window_s", "source_subjects"):
+            value = getattr(self, key)
+            if isinstance(value, str | int | float):
+                raise JeegError(f"data.{key} must be a tuple, as in ({value!r},), not {value!r}.")
+            object.__setattr__(self, key, tuple(value))
+        for key in ("path", "source_path"):
+            if (value := getattr(self, key)) is not None:
+                object.__setattr__(self, key, os.fspath(value))
+            if value == "":
+                raise JeegError(f"data.{key} is empty. Give a folder, or leave the setting out.")
+        self._check_use()
+        self._check_values()
+
+    def _check_use(self) -> None:
+        for name, key in ((self.name, "path"), (self.source, "source_path")):
+            if name is not None and name not in NAMES:
+                raise unknown("dataset", name, NAMES)
+            if name == "recordings" and getattr(self, key) is None:
+                raise JeegError(f"The dataset `recordings` reads your own files. Give their folder as data.{key}.")
+            if name == "simulated" and getattr(self, key) is not None:
+                raise JeegError(
+                    f"data.{key} is set, but the dataset `simulated` reads no files. "
+                    f"Name the dataset that the files belong to: {', '.join(NAMES[1:])}."
+                )
+        if self.source is None and (self.source_path or self.source_subjects):
+            raise JeegError("data.source_path and data.source_subjects need data.source, the dataset to borrow.")
+        defaults = {field.name: field.default for field in dataclasses.fields(self)} | {"simulated": Simulation()}
+        for key, users in USED_BY.items():
+            if getattr(self, key) != defaults[key] and self.name not in users and self.source not in users:
+                raise JeegError(f"data.{key} is for {', '.join(users)}, not for {self.name}. Leave it out.")
+
+    def _check_values(self) -> None:
+        if len(self.window_s) != 2 or not -math.inf < self.window_s[0] < self.window_s[1] < math.inf:
+            raise JeegError(
+                f"data.window_s is (start, end) in seconds after the cue, start first, not {self.window_s}."
+            )
+        object.__setattr__(self, "window_s", tuple(map(float, self.window_s)))
+        for key in ("sfreq", "file_sfreq"):
+            if (rate := getattr(self, key)) is not None and not 0 < rate < math.inf:
+                raise JeegError(f"data.{key} must be a positive number of Hz, not {rate}.")
+        if self.file_tmin is not None and not math.isfinite(self.file_tmin):
+            raise JeegError(f"data.file_tmin must be a number of seconds, not {self.file_tmin}.")
+        if not all(isinstance(session, numbers.Integral) and session >= 1 for session in self.sessions):
+            raise JeegError(f"data.sessions counts from 1, so it cannot be {self.sessions}.")
+        if len(self.classes) == 1 or len(set(self.classes)) < len(self.classes):
+            raise JeegError(f"data.classes must name two or more different classes, not {self.classes}.")
