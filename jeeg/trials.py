@@ -62,6 +62,37 @@ class Trials:
         if np.any((self.labels < UNLABELLED) | (self.labels >= len(self.classes))):
             raise JeegError(f"Labels must index the {len(self.classes)} classes from 0, or be -1 where unknown.")
 
+    @staticmethod
+    def from_epochs(epochs: Any, subject: Any = "1", session: Any = 1, run: Any = 1) -> Trials:
+        """The EEG channels of `mne.Epochs`, with the names in `event_id` as classes.
+
+        `subject`, `session` and `run` are each one value, or one a trial.
+        """
+        from jeeg.readers import memory
+
+        return memory.from_epochs(epochs, subject, session, run)
+
+    @staticmethod
+    def from_arrays(
+        signals: Any,
+        labels: Any,
+        sfreq: float,
+        channels: Sequence[str] | None = None,
+        subject: Any = "1",
+        session: Any = 1,
+        run: Any = 1,
+        tmin: float = 0.0,
+        unit: str | None = None,
+    ) -> Trials:
+        """Trials from (trial, channel, time) and labels of any type, whose sorted values become the classes.
+
+        `labels`, or any one of them, may be None. `subject`, `session` and `run` are each one value, or one a trial.
+        `unit` is "V", "mV", "uV" or "nV"; without it the amplitude decides, with a warning unless it suggests volts.
+        """
+        from jeeg.readers import memory
+
+        return memory.from_arrays(signals, labels, sfreq, channels, subject, session, run, tmin, unit)
+
     def __len__(self) -> int:
         return len(self.signals)
 
