@@ -41,7 +41,7 @@ def read_columns(path: Path) -> Contents:
     names, units = zip(*(column_name(table.header[i]) for i in eeg), strict=True)
     left_out = [cell for i, cell in enumerate(table.header) if cell and i not in eeg]
     contents = Contents(table.numbers(eeg), names, units, sfreq, _markers(table), left_out=left_out)
-    time = next((i for i, key in enumerate(keys) if key in _TIME and is_number(first_rows[0][i])), None)
+    time = next((i for i, key in enumerate(keys) if key in _TIME and _holds_numbers(i, first_rows)), None)
     return contents if time is None or len(first_rows) < 2 else _with_clock(contents, table, time)
 
 
@@ -49,9 +49,12 @@ def _is_signal(cell: str, column: int, rows: list[list[str]]) -> bool:
     name = column_name(cell)[0]
     if channel_kind(name) != "eeg" or _BOOKKEEPING.fullmatch(column_key(cell)):
         return False
-    filled = [row[column] for row in rows if column < len(row) and row[column].lower() not in MISSING]
     electrode = canonical(f"EEG {name}") == canonical(name)
-    return bool(rows) and (electrode or any(map(is_number, filled)))
+    return bool(rows) and (electrode or _holds_numbers(column, rows))
+
+
+def _holds_numbers(column: int, rows: list[list[str]]) -> bool:
+    return any(column < len(row) and is_number(row[column]) and row[column].lower() not in MISSING for row in rows)
 
 
 def _markers(table: Table) -> list[Marker]:
@@ -105,9 +108,10 @@ def _openbci(table: Table, preamble: str, sfreq: float | None) -> Contents:
     keys = [column_key(cell) for cell in table.header]
     eeg = [i for i, key in enumerate(keys) if i and key != "notused" and channel_kind(table.header[i]) == "eeg"]
     values = table.numbers([0, *eeg])
-    index, step = values[0], np.diff(values[0])
-    usual = np.median(step[step > 0]) if (step > 0).any() else 0
-    lost = np.where(step < 0, step + index.max() - index.min() + usual, step) > usual
+    step = np.diff(values[0])
+    # How the index rises and wraps round differs between boards, so the file's own usual steps are the measure.
+    rise, wrap = (np.median(steps) if len(steps) else 0 for steps in (step[step > 0], step[step < 0]))
+    lost = (step > rise) | ((step < 0) & (step != wrap))
     return Contents(
         values[1:],
         [table.header[i] for i in eeg],

@@ -65,5 +65,4 @@ def _field(eeg: dict[str, Any], structs: str, name: str) -> list[Any]:
     if not isinstance(table, dict) or name not in table:
         return []
     values = table[name] if isinstance(table[name], list) or np.ndim(table[name]) else [table[name]]
-    values = [value if value is not None and np.size(value) else "" for value in values]
-    return values
+    return [value if value is not None and np.size(value) else "" for value in values]

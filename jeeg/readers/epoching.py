@@ -112,8 +112,7 @@ def to_trials(
             f"{path}: none of its {len(positions)} cues has the whole window {tuple(window_s)} s within the "
             "recording. Check that data.window_s and the onsets are in seconds."
         )
-    origin = (np.full(len(labels), value) for value in (source.subject, source.session, source.run))
-    subject, session, run = origin
+    subject, session, run = (np.full(len(labels), value) for value in (source.subject, source.session, source.run))
     return Trials(signals, labels, subject, session, run, canonical_names(contents.channels), classes, sfreq, tmin)
 
 

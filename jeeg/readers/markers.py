@@ -16,7 +16,7 @@ _OUTSIDE_QUOTES = r'(?=(?:[^"]*"[^"]*")*[^"]*$)'
 
 def marker_text(value: object) -> str:
     """One spelling for a marker in any format: 769.0, "769" and BrainVision's "Stimulus/S769" are all "769"."""
-    text = " ".join((value.decode(errors="replace") if isinstance(value, bytes) else str(value)).split())
+    text = " ".join((value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip("\0").split())
     text = text.removeprefix("Comment/")
     if code := _BRAINVISION_CODE.fullmatch(text):
         text = code[1]

@@ -125,7 +125,9 @@ def _inherited(path: Path, suffix: str) -> Path | None:
     folders = path.absolute().parents[:4]
     root = next((i for i, folder in enumerate(folders) if (folder / "dataset_description.json").is_file()), 0)
     for folder in folders[: root + 1]:
-        fitting = [file for file in folder.glob(f"*_{suffix}.tsv") if set(file.stem.split("_")[:-1]) <= entities]
+        fitting = [
+            file for file in folder.glob(f"*_{suffix}.[tT][sS][vV]") if set(file.stem.split("_")[:-1]) <= entities
+        ]
         if fitting:
             return max(fitting, key=lambda file: len(file.name))
     return None

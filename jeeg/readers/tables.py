@@ -18,7 +18,8 @@ from jeeg.readers.checks import truncated, warn
 MISSING = frozenset({"", "n/a", "na", "nan", "#n/a", "null", "none"})
 _NUMBER = re.compile(r"[+\u2212-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?|nan", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_COMMENT = re.compile(r'\s*"?(#(?!N/A)|%|//)')
+_COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|//)')  # a spreadsheet's #VALUE! is a bad cell, not a comment
+_UNIT = re.compile(r"[(\[]?([uµ\u03bcmn]?V|m?s|sec|seconds|samples|units?|-|)[)\]]?")
 _BYTE_ORDER_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 _SNIFFED_ROWS = 200
 
@@ -125,7 +126,9 @@ def _decode(path: Path) -> str:
 
 def _rows(lines: list[str], delimiter: str, start: int = 0) -> Iterator[tuple[int, list[str]]]:
     kept = ("" if _COMMENT.match(line) else line for line in itertools.islice(lines, start, None))
-    reader = csv.reader(map(str.strip, kept) if delimiter == " " else kept, delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(
+        (f"{line.strip() if delimiter == ' ' else line}\n" for line in kept), delimiter=delimiter, skipinitialspace=True
+    )
     for cells in reader:
         if any(cells := [cell.strip() for cell in cells]):
             yield start + reader.line_num, cells
@@ -141,18 +144,31 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def _header(sample: list[tuple[int, list[str]]], lines: list[str], delimiter: str) -> tuple[int, list[str]]:
-    """The line and cells of the last row of names above the rows of numbers."""
+    """The line and cells of the row with the most names above the rows of numbers."""
     counts = [sum(map(is_number, cells)) for _, cells in sample]
     usual = Counter(count for count in counts if count).most_common(1)[0][0] if any(counts) else 0
     if not usual:  # a table of texts
         return max(sample, key=lambda row: sum(map(bool, row[1])), default=(0, []))
     first = next((i for i in range(len(counts)) if min(counts[i : i + 2]) >= usual), counts.index(usual))
-    for line, cells in reversed(sample[:first]):
-        names = [cell for cell in cells if cell.lower() not in MISSING and not is_number(cell)]
-        if names and sum(map(bool, cells)) >= usual and (len(names) > 1 or not any("." in cell for cell in cells)):
-            return line, cells
+    width = max(len(cells) for _, cells in sample[first:])
+    if candidates := [i for i in range(first) if _count_names(sample[i][1], usual, width)]:
+        best = max(reversed(candidates), key=lambda i: _count_names(sample[i][1], usual, width))
+        (line, names), (next_line, below) = sample[best : best + 2]
+        if not all(map(_UNIT.fullmatch, below)):
+            return line, names
+        units = (unit.strip("()[]-") for unit in itertools.chain(below, itertools.repeat("")))
+        return next_line, [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=False)]
     # NumPy's savetxt writes the header as a comment.
     line = sample[first][0] - 1
     above = [_COMMENT.sub("", lines[line - 1], count=1)] if line and lines[line - 1].startswith("#") else []
     cells = next(_rows(above, delimiter), (0, []))[1]
     return (line, cells) if len(cells) == len(sample[first][1]) else (0, [])
+
+
+def _count_names(cells: list[str], fewest: int, most: int) -> int:
+    """How many cells are names, or 0 for a row that is no header: a title, units, or numbers with a marker."""
+    names = sum(cell.lower() not in MISSING and not is_number(cell) for cell in cells)
+    filled = 1 + sum(map(bool, cells[1:]))  # pandas leaves its index unnamed
+    if not fewest <= filled <= most + 1 or all(map(_UNIT.fullmatch, cells)):
+        return 0
+    return 0 if names == 1 and any("." in cell for cell in cells) else names
