@@ -77,15 +77,14 @@ class TrialsBuilder(tfds.core.dataset_builder.ShardBasedBuilder):
         self._search_notes: list[str] = []
         with _noting(self._search_notes):
             self.layout, parts = self._find()
-        self._parts = _select(parts, self.settings)
+            self._parts = _select(parts, self.settings)
 
         # TFDS knows a dataset by name and version alone, so each choice of settings gets a folder of its own.
         path = self.settings.path and str(Path(self.settings.path).expanduser().resolve())
         key = repr((jeeg.__version__, dataclasses.replace(self.settings, path=path)))
         root = Path(data_dir or cache_dir("prepared")).expanduser() / hashlib.sha256(key.encode()).hexdigest()[:16]
-        root.mkdir(parents=True, exist_ok=True)
-        self._lock = filelock.FileLock(root / "lock", is_singleton=True)
-        with self._lock:
+        self._root = root
+        with self._locked():
             self._discard_if_stale(root / self.name / str(self.VERSION))
             super().__init__(data_dir=root, file_format=file_format)
         self._original_state = {"data_dir": data_dir, "file_format": file_format, **chosen}
@@ -100,7 +99,7 @@ class TrialsBuilder(tfds.core.dataset_builder.ShardBasedBuilder):
 
     def read(self) -> tuple[dict[str, Trials], list[str]]:
         """Prepares if need be, and gives the trials of each recording with the notes of the preparation."""
-        with self._lock:
+        with self._locked():
             self.download_and_prepare()
             source = self.as_data_source("train")
             classes = self.info.metadata["classes"]
@@ -118,16 +117,10 @@ class TrialsBuilder(tfds.core.dataset_builder.ShardBasedBuilder):
     def download_and_prepare(self, **kwargs: Any) -> None:
         """As in TFDS, but safe beside other runs, and without asking Google's bucket for a copy."""
         config = kwargs.pop("download_config", None) or tfds.download.DownloadConfig()
-        with self._lock:
+        with self._locked():
             if self.is_prepared() and not self.info.splits:  # by another run, since this builder was made
                 self.info.read_from_directory(self.data_dir)
-            try:
-                super().download_and_prepare(download_config=config.replace(try_download_gcs=False), **kwargs)
-            except OSError as error:
-                raise JeegError(
-                    f"Could not prepare {self.name} in {self.data_dir}: {error}. "
-                    "If that disk is full or read-only, set JEEG_CACHE to another folder."
-                ) from error
+            super().download_and_prepare(download_config=config.replace(try_download_gcs=False), **kwargs)
 
     def _info(self) -> tfds.core.DatasetInfo:
         features = {
@@ -180,7 +173,7 @@ class TrialsBuilder(tfds.core.dataset_builder.ShardBasedBuilder):
             with _noting(notes):
                 trials, artifact = part.read()
         except NoTrials as error:
-            notes.append(f"Skipped: {error}")
+            notes.append(f"{error} The file was skipped.")
             return
 
         self._classes_met |= dict.fromkeys(trials.classes)
@@ -198,6 +191,19 @@ class TrialsBuilder(tfds.core.dataset_builder.ShardBasedBuilder):
         for i in np.flatnonzero(keep).tolist():
             own = {"signals": trials.signals[i], "label": int(labels[i]), "artifact": bool(artifact[i])}
             yield i, own | {"session": trials.session[i], "run": trials.run[i]} | common | common_times
+
+    @contextlib.contextmanager
+    def _locked(self) -> Iterator[None]:
+        """Keeps other runs out of the folder. It may be nested."""
+        try:
+            self._root.mkdir(parents=True, exist_ok=True)
+            with filelock.FileLock(self._root / "lock", is_singleton=True):
+                yield
+        except (OSError, RuntimeError) as error:  # array_record raises the latter for a full disk or a damaged shard
+            raise JeegError(
+                f"Could not write or read the prepared {self.name} in {self._root}: {error}. Delete that folder, or, "
+                "if the disk is full or read-only, set JEEG_CACHE to another."
+            ) from error
 
     def _check_classes(self, known: Sequence[str]) -> None:
         for name in self.settings.classes:
@@ -248,8 +254,11 @@ def _select(parts: list[Part], settings: DataSettings) -> list[Part]:
     for session in set(settings.sessions) - set(sessions):
         raise JeegError(f"data.sessions names session {session}, but these subjects have only {listed(sessions)}.")
     parts = [part for part in parts if set(part.sessions) & set(settings.sessions or sessions)]
-    for subject in set(subjects if settings.subjects else ()) - {part.subject for part in parts}:
-        raise JeegError(f"Subject {subject} has none of data.sessions {settings.sessions}. Change either setting.")
+    having = {part.subject for part in parts}
+    if lacking := listed(subject for subject in subjects if subject not in having):
+        if settings.subjects:
+            raise JeegError(f"Subject {lacking} has none of data.sessions {settings.sessions}. Change either setting.")
+        warnings.warn(f"Left out for having none of data.sessions: subject {lacking}.", JeegWarning, stacklevel=2)
     return parts
 
 

@@ -2,12 +2,13 @@
 
 import abc
 import functools
+from collections.abc import Callable
 from pathlib import Path
 from typing import ClassVar
 
 from jeeg.cache import cache_dir
 from jeeg.datasets import _graz_files
-from jeeg.datasets._builder import Part, TrialsBuilder
+from jeeg.datasets._builder import Flagged, Part, TrialsBuilder
 from jeeg.datasets._graz_files import Paradigm
 from jeeg.datasets._published import check_unique, files_named, in_mne_cache
 from jeeg.download import Remote
@@ -93,10 +94,10 @@ class GrazBuilder(TrialsBuilder):
 
     def _part(self, layout: str, file: Path, labels: Path | None = None, remote: Remote | None = None) -> Part:
         subject, sessions = (self._bnci_stems() if layout == "bnci" else self._competition_stems())[file.stem.upper()]
-        reader = {
+        readers: dict[str, Callable[..., Flagged]] = {
             "bnci": _graz_files.read_bnci,
             "gdf": functools.partial(_graz_files.read_gdf, label_file=labels),
             "epoched": _graz_files.read_epoched,
-        }[layout]
-        read = functools.partial(reader, file, self.PARADIGM, str(subject), sessions, self.settings.window_s)
+        }
+        read = functools.partial(readers[layout], file, self.PARADIGM, str(subject), sessions, self.settings.window_s)
         return Part(file.name, str(subject), sessions, read, (file, labels) if labels else (file,), remote)

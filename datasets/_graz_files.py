@@ -161,9 +161,9 @@ def _bnci_runs(file: Path) -> list[dict[str, Any]]:
 def _true_labels(file: Path, label_file: Path | None, shown: np.ndarray, paradigm: Paradigm) -> np.ndarray:
     if label_file is None:
         raise JeegError(
-            f"{file} hides its classes behind the cue {_HIDDEN_CUE}, and its label file is missing. Put {file.stem}.mat "
-            "from the competition's true_labels.zip (https://www.bbci.de/competition/iv/results/) under data.path, "
-            "or load only the training sessions with data.sessions."
+            f"{file} hides its classes behind the cue {_HIDDEN_CUE}, and its label file is missing. Put "
+            f"{file.stem}.mat from the competition's true_labels.zip (https://www.bbci.de/competition/iv/results/) "
+            "under data.path, or load only the training sessions with data.sessions."
         )
     labels = _labels(label_file, _mat(scipy.io.loadmat, label_file)["classlabel"], len(shown), paradigm)
     if np.any((shown >= 0) & (shown != labels)):

@@ -59,7 +59,7 @@ def load(settings: DataSettings) -> Cohort:
         name=settings.name,
         simulated=any(builder.name == "simulated" for builder in builders),
         layout=own.layout,
-        notes=tuple(dict.fromkeys([*notes, *joined, *_short_window(trials, settings.window_s)])),
+        notes=_merged([*notes, *joined, *_short_window(trials, settings.window_s)]),
         targets=targets,
         sources=sources,
         fingerprint=_fingerprint(trials),
@@ -115,10 +115,11 @@ def _classes(parts: dict[str, Trials]) -> tuple[str, ...]:
 
 
 def _copies(parts: dict[str, Trials]) -> list[list[str]]:
-    """The groups of parts that begin with the same trial."""
+    """The groups of parts in which a session begins with the same trial."""
     groups = collections.defaultdict(list)
     for origin, part in parts.items():
-        groups[part.signals[0].tobytes()].append(origin)
+        for first in np.unique(part.session, return_index=True)[1]:
+            groups[hashlib.sha256(part.signals[first].tobytes()).digest()].append(origin)
     return [origins for origins in groups.values() if len(origins) > 1]
 
 
@@ -129,6 +130,15 @@ def _short_window(trials: Trials, window_s: tuple[float, float]) -> list[str]:
         f"data.window_s asks for {window_s[0]:g} to {window_s[1]:g} s after the cue, but the epoched files hold only "
         f"{trials.tmin:g} to {trials.times[-1] + 1 / trials.sfreq:g} s of that, which is what was used."
     ]
+
+
+def _merged(notes: list[str]) -> tuple[str, ...]:
+    """Says once what several notes of the form "file: remark" say."""
+    files = collections.defaultdict(list)
+    for note in notes:
+        file, colon, remark = note.partition(": ")
+        files[colon + remark if colon else note].append(file if colon else "")
+    return tuple(listed(names) + remark for remark, names in files.items())
 
 
 def _fingerprint(trials: Trials) -> str:
