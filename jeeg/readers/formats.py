@@ -81,6 +81,8 @@ def only_eeg(contents: Contents, origin: Path | str) -> Contents:
         raise JeegError(f"{origin}: {error}") from None
     if not any(contents.channels):
         warn(origin, f"its channels have no names, so they are called ch1 to ch{len(names)} and matched by position.")
+    if {"A3", "B3", "C3"} <= set(names):
+        warn(origin, "its channels are numbered by bundle, as BioSemi's, so its C3 is not the 10-20 C3. Rename them.")
     stim = [] if contents.epoched else [i for i, kind in enumerate(kinds) if kind == "stim"]
     return dataclasses.replace(
         contents,

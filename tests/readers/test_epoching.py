@@ -111,6 +111,8 @@ def test_other_channels_stay_out_and_collisions_are_refused(tmp_path):
     assert read(tmp_path, channels=channels).channels == ("C3", "EEG-0", "Cz")
     with pytest.raises(JeegError, match=r"A01E\.gdf.*'C3' and 'c3\.'"):
         read(tmp_path, channels=("C3", "c3."))
+    with pytest.warns(JeegWarning, match="not the 10-20 C3"):
+        read(tmp_path, channels=("A3", "B3", "C3"))
 
 
 @pytest.mark.parametrize(("factor", "unit"), [(1e6, "uV"), (1e3, "mV")])
