@@ -1,9 +1,10 @@
 """Filtering, resampling, windows and standardisation. Host code: NumPy in, NumPy out, time on the last axis."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy import signal
@@ -28,6 +29,8 @@ class Preprocessing:
             channel one mean and scale per session; "none" only converts volts to microvolts.
         decay: share of the moving mean and variance that is kept from one sample to the next.
         align: Euclidean alignment per session (He and Wu, 2020).
+        causal: for live use. The filter runs forwards only, and a session's scale and alignment come from the trials
+            up to and with the present one.
     """
 
     band_hz: Band | None = (4.0, 38.0)
@@ -36,6 +39,7 @@ class Preprocessing:
     standardize: Literal["trial", "session", "none"] = "trial"
     decay: float = 0.999
     align: bool = False
+    causal: bool = False
 
     def __post_init__(self) -> None:
         if not 0 < self.decay < 1:
@@ -45,17 +49,23 @@ class Preprocessing:
 
     @property
     def per_session(self) -> bool:
-        """Whether a trial's result depends on the other trials of its session, which makes a run transductive."""
+        """Whether a trial's result depends on the other trials of its session."""
         return self.standardize == "session" or self.align
 
 
 def preprocess(trials: Trials, settings: Preprocessing) -> Trials:
     """Applies `settings`. Labels play no part."""
     signals = trials.signals
-    if settings.band_hz is not None and settings.filter == "fir":
+    if settings.band_hz is not None and settings.causal:
+        signals = _blockwise(lambda block: CausalFilter(settings, trials.sfreq)(block), signals)
+    elif settings.band_hz is not None and settings.filter == "fir":
         signals = fir_bandpass(signals, trials.sfreq, settings.band_hz)
     elif settings.band_hz is not None:
         signals = butterworth_bandpass(signals, trials.sfreq, settings.band_hz, settings.order)
+    if settings.causal:
+        return trials.replace(
+            signals=_by_session(lambda own: np.stack(list(map(RunningScale(settings), own))), signals, trials)
+        )
     if settings.standardize == "trial":
         signals = moving_standardize(signals, settings.decay)
     elif settings.standardize == "session":
@@ -65,6 +75,60 @@ def preprocess(trials: Trials, settings: Preprocessing) -> Trials:
     if settings.align:
         signals = _by_session(euclidean_align, signals, trials)
     return trials.replace(signals=signals)
+
+
+class CausalFilter:
+    """The band-pass of `settings`, forwards only. It keeps its state, so chunks of any size give the same output."""
+
+    def __init__(self, settings: Preprocessing, sfreq: float) -> None:
+        self._state: Any = None
+        self._sections: Any = None
+        if settings.band_hz is not None and settings.filter == "fir":
+            self._taps = signal.minimum_phase(fir_taps(sfreq, settings.band_hz), half=False)  # for the least delay
+        elif settings.band_hz is not None:
+            check_band(settings.band_hz, sfreq)
+            self._sections = signal.butter(settings.order, settings.band_hz, btype="bandpass", fs=sfreq, output="sos")
+        else:
+            self._taps = np.ones(1)
+        self._offset: Any = 0.0 if settings.band_hz is None else None
+
+    def __call__(self, chunk: np.ndarray) -> np.ndarray:
+        """Filters the next (channel, time) samples."""
+        if self._offset is None:  # as if the first sample had always been there, so that a DC offset causes no ringing
+            self._offset = chunk[:, :1].astype(np.float64)
+        if self._sections is not None:
+            state = np.zeros((len(self._sections), len(chunk), 2)) if self._state is None else self._state
+            filtered, self._state = signal.sosfilt(self._sections, chunk - self._offset, zi=state)
+        else:
+            state = np.zeros((len(chunk), len(self._taps) - 1)) if self._state is None else self._state
+            filtered, self._state = signal.lfilter(self._taps, 1.0, chunk - self._offset, zi=state)
+        return filtered
+
+
+class RunningScale:
+    """Standardises and aligns one session's trials in turn, each by those up to and with itself."""
+
+    def __init__(self, settings: Preprocessing) -> None:
+        self.settings, self._count = settings, 0
+        self._mean: Any = 0.0
+        self._second: Any = 0.0
+
+    def __call__(self, trial: np.ndarray) -> np.ndarray:
+        """The next band-passed (channel, time) trial."""
+        if self.settings.standardize == "trial":
+            trial = moving_standardize(trial, self.settings.decay)
+        trial = trial.astype(np.float64) * (1.0 if self.settings.standardize == "trial" else 1e6)
+        if self.settings.per_session:
+            self._count += 1
+            self._mean += (trial.mean(1, keepdims=True) - self._mean) / self._count
+            self._second += (trial @ trial.T / trial.shape[1] - self._second) / self._count
+            covariance = self._second - self._mean * self._mean.T
+            if self.settings.standardize == "session":
+                spread = np.sqrt(np.maximum(np.diag(covariance), 0))[:, None]
+                trial, covariance = _divide(trial - self._mean, spread), _divide(covariance, spread * spread.T)
+            if self.settings.align:
+                trial = inverse_sqrt(covariance) @ trial
+        return trial.astype(np.float32)
 
 
 def butterworth_bandpass(signals: np.ndarray, sfreq: float, band_hz: Band, order: int = 3) -> np.ndarray:
@@ -77,12 +141,8 @@ def butterworth_bandpass(signals: np.ndarray, sfreq: float, band_hz: Band, order
 
 def fir_bandpass(signals: np.ndarray, sfreq: float, band_hz: Band, transition_hz: float = 2.0) -> np.ndarray:
     """Zero-phase Hamming-window band-pass whose transition bands lie outside `band_hz`, as MNE's do."""
-    check_band(band_hz, sfreq)
-    low, high = band_hz
-    transition_hz = min(transition_hz, low, sfreq / 2 - high)
-    half = round(3.3 * sfreq / transition_hz) // 2
-    edges = (low - transition_hz / 2, high + transition_hz / 2)
-    taps = signal.firwin(2 * half + 1, edges, pass_zero=False, fs=sfreq)
+    taps = fir_taps(sfreq, band_hz, transition_hz)
+    half = len(taps) // 2
 
     def convolve(block: np.ndarray) -> np.ndarray:
         block = block - block.mean(-1, keepdims=True)  # the stop band alone would let through 0.2% of a DC offset
@@ -90,6 +150,20 @@ def fir_bandpass(signals: np.ndarray, sfreq: float, band_hz: Band, transition_hz
         return signal.fftconvolve(padded, taps[None], mode="valid", axes=-1)
 
     return _blockwise(convolve, signals)
+
+
+def fir_taps(sfreq: float, band_hz: Band, transition_hz: float = 2.0) -> np.ndarray:
+    """The odd number of taps of `fir_bandpass`."""
+    check_band(band_hz, sfreq)
+    low, high = band_hz
+    transition_hz = min(transition_hz, low, sfreq / 2 - high)
+    edges = (low - transition_hz / 2, high + transition_hz / 2)
+    return signal.firwin(round(3.3 * sfreq / transition_hz) | 1, edges, pass_zero=False, fs=sfreq)
+
+
+def split_band(band_hz: Band, count: int) -> tuple[Band, ...]:
+    """`count` adjoining bands of equal width."""
+    return tuple(itertools.pairwise(np.linspace(*band_hz, count + 1).tolist()))
 
 
 def check_band(band_hz: Band, sfreq: float) -> None:
