@@ -1,0 +1,29 @@
+"""The methods, by name. A paper has a file of its own; baselines of one family share one."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING
+
+from jeeg.errors import unknown
+
+if TYPE_CHECKING:
+    from jeeg.methods.base import Method
+
+_PAPERS = ("drda", "wdan", "selective_mda", "fbwada", "csp_retraining")
+_FAMILIES = {
+    "csp_family": ("csp_lda", "ea_csp_lda", "composite_csp", "fbcsp"),
+    "riemannian": ("ra_mdm", "tangent_space"),
+    "networks": ("eegnet", "shallow", "deep", "lmda", "cnn_lstm", "atcnet"),
+}
+_HOMES = {name: (name, "METHOD") for name in _PAPERS}
+_HOMES |= {name: (family, name.upper()) for family, names in _FAMILIES.items() for name in names}
+NAMES = tuple(_HOMES)
+
+
+def get(name: str) -> Method:
+    """The method of that name. Only its own file is imported."""
+    if name not in NAMES:
+        raise unknown("method", name, NAMES)
+    module, attribute = _HOMES[name]
+    return getattr(importlib.import_module(f"jeeg.methods.{module}"), attribute)

@@ -1,0 +1,147 @@
+"""DRDA: deep representation-based domain adaptation (Zhao et al., 2021). See docs/methods/drda.md."""
+
+from typing import Any, Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jeeg import losses
+from jeeg.jobs import Batch, Job, Layout, Pool, draw_each
+from jeeg.methods.base import Method, Metrics, Prediction, descend
+from jeeg.models.layers import MLP
+from jeeg.models.shallow import DrdaExtractor, Pooling, Stem, stem_inputs
+from jeeg.protocols import CALIBRATED, PROTOCOLS
+from jeeg.settings import Training, static, traced
+from jeeg.trials import UNLABELLED, Trials
+
+DISCRIMINATOR = MLP((64, 32, 16, 1))
+_DOMAIN_LOSSES = {"least_squares": losses.least_squares_domain, "vanilla": losses.logistic_domain}
+_SOURCE, _TARGET = 0.0, 1.0
+
+
+class Settings(Training):
+    """The paper's symbols are in the comments."""
+
+    learning_rate: float = traced(2e-4)
+    variant: Literal["adversarial", "pseudo_labels", "target_only", "source_only", "pooled", "fine_tuned"] = static(
+        "adversarial"
+    )
+    adversarial_loss: Literal["least_squares", "vanilla"] = static("least_squares")
+    class_weight: float = traced(1.0)  # w_cls
+    adversarial_weight: float = traced(1.0)  # w_adv
+    center_weight: float = traced(0.5)  # w_ct
+    center_rate: float = traced(0.5)
+    source_phase: float = traced(0.5, below=1)  # share of the steps before fine-tuning or pseudo-labels begin
+    dropout: float = traced(0.5, below=1)
+    nonlinearity: Literal["square_log", "none"] = static("square_log")
+    filters: int = static(30, at_least=1)
+    features: int = static(64, at_least=1)
+    kernel_s: float = static(0.1, above=0)
+    pool_s: float = static(0.3, above=0)
+    stride_s: float = static(0.06, above=0)
+    literal: bool = static(False)
+
+
+class State(NamedTuple):
+    model: Any
+    moments: optax.OptState
+    discriminator: Any
+    discriminator_moments: optax.OptState
+    centers: Float[Array, "class feature"]
+
+
+def networks(settings: Settings, layout: Layout) -> tuple[DrdaExtractor, MLP]:
+    pooling = Pooling.of(layout, settings.kernel_s, settings.pool_s, settings.stride_s)
+    stem = Stem(layout.channels, settings.filters, pooling.bins, settings.literal)
+    log_power = settings.nonlinearity == "square_log"
+    return DrdaExtractor(stem, pooling, settings.features, log_power, settings.dropout), MLP((64, layout.classes))
+
+
+def prepare(settings: Settings, trials: Trials) -> Any:
+    return stem_inputs(trials.signals, networks(settings, Layout.of(trials))[0].pooling, settings.literal)
+
+
+def init(inputs: Any, job: Job, key: PRNGKeyArray) -> State:
+    extractor, classifier = networks(job.settings, job.layout)
+    keys = jax.random.split(key, 3)
+    features, weights = extractor.init_with_output(keys[0], Batch.of(inputs[:1]), train=False)
+    model = {"extractor": weights, "classifier": classifier.init(keys[1], features)}
+    discriminator = DISCRIMINATOR.init(keys[2], features)
+    adam = optax.adam(job.settings.learning_rate)
+    centers = jnp.zeros((job.layout.classes, job.settings.features))
+    return State(model, adam.init(model), discriminator, adam.init(discriminator), centers)
+
+
+def step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -> tuple[State, Metrics]:
+    """Updates the discriminator, then the extractor and classifier against it, on one forward pass."""
+    settings, size = job.settings, job.settings.batch_size
+    extractor, classifier = networks(settings, job.layout)
+    adam, domain_loss = optax.adam(settings.learning_rate), _DOMAIN_LOSSES[settings.adversarial_loss]
+    draw_key, dropout_key = jax.random.split(key)
+    late = index >= settings.source_phase * settings.steps
+    source, target = _pools(job, late)
+    adversarial = source is not None and target is not None and settings.variant != "pooled"
+    trials, given = draw_each(draw_key, [pool for pool in (source, target) if pool is not None], size)
+
+    def discriminator_loss(discriminator: Any, features: Array) -> Array:  # eq. 4
+        scores: Any = DISCRIMINATOR.apply(discriminator, features)
+        return domain_loss(scores[:size, 0], _SOURCE) + domain_loss(scores[size:, 0], _TARGET)
+
+    def objective(model: Any) -> tuple[Array, tuple[State, Metrics]]:
+        features: Any = extractor.apply(model["extractor"], Batch(inputs, trials), train=True, rngs=dropout_key)
+        logits: Any = classifier.apply(model["classifier"], features)
+        fixed, labels, new = jax.lax.stop_gradient(features), given, state
+        if settings.variant == "pseudo_labels":
+            labels = labels.at[size:].set(jnp.where(late, logits[size:].argmax(-1), UNLABELLED))
+        metrics = {"classification": losses.cross_entropy(logits, labels)}  # eq. 6
+        loss = settings.class_weight * metrics["classification"]
+        if adversarial:
+            metrics["discriminator"], slopes = jax.value_and_grad(discriminator_loss)(state.discriminator, fixed)
+            discriminator, moments = descend(adam, state.discriminator, state.discriminator_moments, slopes)
+            new = new._replace(discriminator=discriminator, discriminator_moments=moments)
+            scores: Any = DISCRIMINATOR.apply(discriminator, features[:size])
+            metrics["adversarial"] = domain_loss(scores[:, 0], _TARGET)  # eq. 5
+            loss += settings.adversarial_weight * metrics["adversarial"]
+        if target is not None:
+            own = labels[-size:] if settings.variant != "fine_tuned" else jnp.where(late, labels, UNLABELLED)
+            metrics["center"] = losses.center_loss(features[-size:], own, state.centers)  # eq. 7
+            new = new._replace(centers=losses.update_centers(fixed[-size:], own, state.centers, settings.center_rate))
+            loss += settings.center_weight * metrics["center"]
+        return loss, (new, {"loss": loss, **metrics})  # eq. 8
+
+    slopes, (new, metrics) = jax.grad(objective, has_aux=True)(state.model)
+    model, moments = descend(adam, state.model, state.moments, slopes)
+    return new._replace(model=model, moments=moments), metrics
+
+
+def _pools(job: Job, late: Array) -> tuple[Pool | None, Pool | None]:
+    """The source and the target that this variant draws from."""
+    match job.settings.variant:
+        case "source_only":
+            return job.source, None
+        case "target_only":
+            return None, job.labelled
+        case "fine_tuned":
+            return None, jax.tree.map(lambda own, other: jnp.where(late, own, other), job.labelled, job.source)
+    return job.source, job.target
+
+
+def predict(settings: Settings, layout: Layout, model: Any, batch: Batch) -> Prediction:
+    extractor, classifier = networks(settings, layout)
+    features: Any = extractor.apply(model["extractor"], batch, train=False)
+    logits: Any = classifier.apply(model["classifier"], features)
+    return Prediction(jax.nn.softmax(logits), features)
+
+
+def protocols(settings: Settings) -> tuple[str, ...]:
+    return {
+        "adversarial": PROTOCOLS,
+        "pseudo_labels": ("unsupervised",),
+        "target_only": CALIBRATED,
+        "source_only": tuple(name for name in PROTOCOLS if name != "within_subject"),
+    }.get(settings.variant, ("supervised", "few_shot"))
+
+
+METHOD = Method(Settings, prepare, predict, init, step, protocols=protocols)

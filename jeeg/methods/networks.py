@@ -1,0 +1,177 @@
+"""The networks that the papers compare with, each with any of the usual adaptation losses."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+import optax
+from jaxtyping import Array, PRNGKeyArray
+
+from jeeg import losses
+from jeeg.jobs import Batch, Job, Layout, draw_each
+from jeeg.methods import adaptation
+from jeeg.methods.base import Method, Metrics, Prediction, descend
+from jeeg.models.atcnet import Atcnet
+from jeeg.models.cnn_lstm import CnnLstmExtractor
+from jeeg.models.deep import DeepExtractor
+from jeeg.models.eegnet import EegnetExtractor, Front, front_inputs
+from jeeg.models.layers import Classified
+from jeeg.models.lmda import LmdaExtractor
+from jeeg.models.shallow import Pooling, ShallowExtractor, Stem, stem_inputs
+from jeeg.protocols import ADAPTIVE, PROTOCOLS
+from jeeg.settings import Training, static, traced
+from jeeg.trials import Trials
+
+
+class NetworkSettings(Training):
+    """A subclass builds one network. `batch_size` counts the trials of each domain in a step."""
+
+    batch_size: int = static(32, at_least=1)
+    adaptation: Literal["none", "dann", "dan", "cdan", "mcc", "djdan", "fine_tune"] = static("none")
+    adaptation_weight: float = traced(1.0)
+    source_phase: float = traced(0.5, below=1)  # share of the steps before fine-tuning begins
+    dropout: float = traced(0.5, below=1)
+    kernel_s: float = static(0.1, above=0)
+    literal: bool = static(False)
+
+    def network(self, layout: Layout) -> nn.Module:
+        """A module from `self.fetch(batch)` to features and logits."""
+        raise NotImplementedError
+
+    def prepare(self, trials: Trials) -> Any:
+        return trials.signals
+
+    def fetch(self, batch: Batch) -> Any:
+        return batch.take()
+
+
+class ShallowSettings(NetworkSettings):
+    filters: int = static(40, at_least=1)
+    pool_s: float = static(0.3, above=0)
+    stride_s: float = static(0.06, above=0)
+
+    def extractor(self, layout: Layout) -> ShallowExtractor:
+        pooling = Pooling.of(layout, self.kernel_s, self.pool_s, self.stride_s)
+        return ShallowExtractor(Stem(layout.channels, self.filters, pooling.bins, self.literal), pooling, self.dropout)
+
+    def network(self, layout: Layout) -> nn.Module:
+        return Classified(self.extractor(layout), layout.classes)
+
+    def prepare(self, trials: Trials) -> Any:
+        return stem_inputs(trials.signals, self.extractor(Layout.of(trials)).pooling, self.literal)
+
+    def fetch(self, batch: Batch) -> Any:
+        return batch
+
+
+class CnnLstmSettings(ShallowSettings):
+    filters: int = static(16, at_least=1)
+    pool_s: float = static(0.48, above=0)
+    stride_s: float = static(0.24, above=0)
+    dropout: float = traced(0.25, below=1)
+
+    def network(self, layout: Layout) -> nn.Module:
+        return Classified(CnnLstmExtractor(self.extractor(layout)), layout.classes)
+
+
+class DeepSettings(NetworkSettings):
+    kernel_s: float = static(0.04, above=0)
+
+    def network(self, layout: Layout) -> nn.Module:
+        return Classified(DeepExtractor(layout.span(self.kernel_s), self.dropout, self.literal), layout.classes)
+
+
+class EegnetSettings(NetworkSettings):
+    kernel_s: float = static(0.256, above=0)
+    pool_s: float = static(0.016, above=0)
+    maps: int = static(8, at_least=1)
+    dropout: float = traced(0.25, below=1)
+
+    def front(self, layout: Layout) -> Front:
+        return Front(self.maps, layout.span(self.kernel_s), layout.span(self.pool_s), self.dropout, self.literal)
+
+    def network(self, layout: Layout) -> nn.Module:
+        return Classified(EegnetExtractor(self.front(layout)), layout.classes)
+
+    def prepare(self, trials: Trials) -> Any:
+        return front_inputs(trials.signals, Layout.of(trials).span(self.kernel_s), self.literal)
+
+
+class AtcnetSettings(EegnetSettings):
+    pool_s: float = static(0.032, above=0)
+    maps: int = static(16, at_least=1)
+    dropout: float = traced(0.3, below=1)
+
+    def network(self, layout: Layout) -> nn.Module:
+        return Atcnet(self.front(layout), layout.classes)
+
+
+class LmdaSettings(NetworkSettings):
+    kernel_s: float = static(0.3, above=0)
+    pool_s: float = static(0.02, above=0)
+    dropout: float = traced(0.65, below=1)
+
+    def network(self, layout: Layout) -> nn.Module:
+        extractor = LmdaExtractor(layout.span(self.kernel_s), layout.span(self.pool_s), self.dropout, self.literal)
+        return Classified(extractor, layout.classes)
+
+
+class State(NamedTuple):
+    model: Any
+    discriminators: Any
+    moments: optax.OptState
+
+
+def init(inputs: Any, job: Job, key: PRNGKeyArray) -> State:
+    settings, (model_key, adversary_key) = job.settings, jax.random.split(key)
+    example = settings.fetch(Batch(inputs, jnp.arange(1)))
+    outputs, model = settings.network(job.layout).init_with_output(model_key, example, train=False)
+    discriminators = adaptation.init(settings.adaptation, adversary_key, *outputs)
+    return State(model, discriminators, optax.adam(settings.learning_rate).init((model["params"], discriminators)))
+
+
+def step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -> tuple[State, Metrics]:
+    settings, (draw_key, dropout_key) = job.settings, jax.random.split(key)
+    adapting = settings.adaptation not in ("none", "fine_tune")
+    pools = job.domains if adapting else job.taught
+    if settings.adaptation == "fine_tune":
+        pools = [jax.tree.map(functools.partial(jnp.where, index < settings.source_phase * settings.steps), *pools)]
+    trials, labels = draw_each(draw_key, pools, settings.batch_size)
+    rows = settings.fetch(Batch(inputs, trials))
+
+    def objective(players: Any) -> tuple[Array, Any]:
+        (features, logits), statistics = settings.network(job.layout).apply(
+            {**state.model, "params": players[0]}, rows, train=True, rngs=dropout_key, mutable="batch_stats"
+        )
+        loss = losses.cross_entropy(logits, labels)
+        metrics = {"classification": loss}
+        if adapting:
+            value, more = adaptation.loss(settings.adaptation, players[1], features, logits, index / settings.steps)
+            loss, metrics = loss + settings.adaptation_weight * value, metrics | more
+        return loss, (statistics, {"loss": loss, **metrics})
+
+    players = (state.model["params"], state.discriminators)
+    slopes, (statistics, metrics) = jax.grad(objective, has_aux=True)(players)
+    (params, discriminators), moments = descend(optax.adam(settings.learning_rate), players, state.moments, slopes)
+    return State({"params": params, **statistics}, discriminators, moments), metrics
+
+
+def predict(settings: NetworkSettings, layout: Layout, model: Any, batch: Batch) -> Prediction:
+    features, logits = settings.network(layout).apply(model, settings.fetch(batch), train=False)
+    return Prediction(jax.nn.softmax(logits), features)
+
+
+def protocols(settings: NetworkSettings) -> tuple[str, ...]:
+    return {"none": PROTOCOLS, "fine_tune": ("supervised", "few_shot")}.get(settings.adaptation, ADAPTIVE)
+
+
+def method(settings: Callable[..., NetworkSettings]) -> Method:
+    """The method that trains the network of a subclass of `NetworkSettings`."""
+    return Method(settings, lambda settings, trials: settings.prepare(trials), predict, init, step, protocols=protocols)
+
+
+SHALLOW, CNN_LSTM, DEEP = map(method, (ShallowSettings, CnnLstmSettings, DeepSettings))
+EEGNET, ATCNET, LMDA = map(method, (EegnetSettings, AtcnetSettings, LmdaSettings))

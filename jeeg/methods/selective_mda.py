@@ -1,0 +1,170 @@
+"""Selective-MDA: selective multi-source domain adaptation (Lee et al., 2023). See docs/methods/selective_mda.md."""
+
+from typing import Any, Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
+
+from jeeg import losses
+from jeeg.jobs import Batch, Job, Layout, draw, subject_cells
+from jeeg.methods.base import Method, Metrics, Prediction, descend, job_by_job
+from jeeg.models.deep import DeepExtractor
+from jeeg.models.layers import Classified
+from jeeg.protocols import ADAPTIVE
+from jeeg.settings import Training, static, traced
+from jeeg.trials import Trials
+
+
+class Settings(Training):
+    """The paper's symbols are in the comments. `batch_size` counts the crops of each source, and of the target."""
+
+    learning_rate: float = traced(5e-4)
+    selection: Literal["selective", "all", "pooled"] = static("selective")
+    sources: int = traced(0)  # N_s; 0 means half of them, rounded up
+    adversarial_weight: float = traced(0.1)  # alpha
+    sharpness: float = traced(1.0, above=0)  # gamma
+    crop_s: float = static(4.0, above=0)
+    crop_stride_s: float = static(0.5, above=0)
+    kernel_s: float = static(0.04, above=0)
+    dropout: float = traced(0.5, below=1)
+    literal: bool = static(False)
+
+
+class Verdict(NamedTuple):
+    """How a source's discriminators fare: the marginal one first, then one for each class."""
+
+    losses: Float[Array, "... discriminator"]
+    errors: Float[Array, "... discriminator"]
+
+
+class State(NamedTuple):
+    model: Any
+    discriminators: Any  # with a leading source axis
+    moments: optax.OptState
+    selected: Bool[Array, " source"]
+    marginal_share: Float[Array, " source"]  # omega
+    epoch: Verdict  # summed over this epoch's steps
+
+
+def network(settings: Settings, layout: Layout) -> Classified:
+    return Classified(DeepExtractor(layout.span(settings.kernel_s), settings.dropout, settings.literal), layout.classes)
+
+
+def prepare(settings: Settings, trials: Trials) -> Any:
+    return trials.signals
+
+
+def list_sources(inputs: Any, job: Job) -> Any:
+    """The prior: the source subjects, whose number sizes the discriminators."""
+    return job.taught[0].subjects()
+
+
+def init(inputs: Any, job: Job, key: PRNGKeyArray) -> State:
+    settings, sources = job.settings, 1 if job.settings.selection == "pooled" else len(job.prior)
+    example = _crops(settings, job.layout, inputs[:1])[0]
+    (features, _), model = network(settings, job.layout).init_with_output(key, example, train=False)
+    shape = (sources, 1 + job.layout.classes)
+    discriminators = {"weights": jnp.zeros((*shape, features.shape[1])), "bias": jnp.zeros(shape)}
+    moments = optax.adam(settings.learning_rate).init((model["params"], discriminators))
+    epoch = Verdict(jnp.zeros(shape), jnp.zeros(shape))
+    return State(model, discriminators, moments, jnp.ones(sources, bool), jnp.full(sources, 0.5), epoch)
+
+
+def discriminate(discriminators: Any, source: tuple[Array, Array], target: tuple[Array, Array]) -> Verdict:
+    """Eq. 2 and 3 for one source. Each domain is its features and their class probabilities."""
+
+    def scores(features: Array, probabilities: Array) -> Float[Array, "discriminator batch"]:
+        shares = jnp.concatenate([jnp.ones((1, len(features))), probabilities.T])
+        return shares * (discriminators["weights"] @ features.T) + discriminators["bias"][:, None]
+
+    own, other = scores(*source), scores(*target)
+    errors = (jnp.mean(own <= 0, axis=1) + jnp.mean(other > 0, axis=1)) / 2
+    return Verdict(losses.logistic_domain(own, 1) + losses.logistic_domain(other, 0), errors)
+
+
+def select(conditional_losses: Float[Array, " source"], count: Any) -> Bool[Array, " source"]:
+    """Eq. 4: the `count` sources that are hardest to tell from the target."""
+    return jnp.argsort(jnp.argsort(-conditional_losses)) < count
+
+
+def step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -> tuple[State, Metrics]:
+    settings, sources = job.settings, len(state.selected)
+    draw_key, crop_key, dropout_key = jax.random.split(key, 3)
+    trials, labels = _draw(job, draw_key)
+    all_crops = _crops(settings, job.layout, Batch(inputs, trials.ravel()).take())
+    chosen = jax.random.randint(crop_key, (trials.size, 1, 1), 0, len(all_crops))
+    signals = jax.lax.select_n(jnp.broadcast_to(chosen, all_crops[0].shape), *all_crops)
+
+    def objective(players: Any) -> tuple[Array, Any]:
+        params, discriminators = players
+        outputs, statistics = network(settings, job.layout).apply(
+            {**state.model, "params": params}, signals, train=True, rngs=dropout_key, mutable="batch_stats"
+        )
+        features, logits = (values.reshape(*trials.shape, -1) for values in outputs)
+        probabilities = jax.lax.stop_gradient(jax.nn.softmax(logits))
+        classification = jax.vmap(losses.cross_entropy)(logits, labels)  # eq. 1; 0 for a target without labels
+        verdict = jax.vmap(
+            discriminate, (0, 0, None)
+        )(
+            losses.reverse_gradient(discriminators),  # eq. 9: they raise what the others lower
+            (features[:-1], probabilities[:-1]),
+            (features[-1], probabilities[-1]),
+        )
+        share = state.marginal_share
+        domain = share * verdict.losses[:, 0] + (1 - share) * verdict.losses[:, 1:].sum(1)  # eq. 7
+        each = classification[:-1] - settings.adversarial_weight * domain
+        loss = losses.soft_maximum(each, state.selected, settings.sharpness) + classification[-1]  # eq. 8
+        curves = {"classification": classification[:-1], "discriminator": domain}
+        metrics = {name: jnp.mean(values, where=state.selected) for name, values in curves.items()}
+        return loss, (statistics, verdict, {"loss": loss, **metrics})
+
+    players = (state.model["params"], state.discriminators)
+    slopes, (statistics, verdict, metrics) = jax.grad(objective, has_aux=True)(players)
+    (params, discriminators), moments = descend(optax.adam(settings.learning_rate), players, state.moments, slopes)
+    metrics["sources"] = jnp.zeros(len(job.taught[0].counts), bool).at[job.prior].set(state.selected)
+
+    crops_a_source = job.taught[0].counts.sum() * len(all_crops) // sources
+    length = jnp.maximum(1, crops_a_source // settings.batch_size)
+    epoch, ends = jax.tree.map(jnp.add, state.epoch, verdict), (index + 1) % length == 0
+    count = jnp.where(settings.sources > 0, settings.sources, (sources + 1) // 2)
+    selected = select(epoch.losses[:, 1:].sum(1), count if settings.selection == "selective" else sources)
+    share = losses.marginal_share(epoch.errors[:, 0] / length, epoch.errors[:, 1:].mean(1) / length)  # eq. 5 and 6
+    return State(
+        {"params": params, **statistics},
+        discriminators,
+        moments,
+        jnp.where(ends, selected, state.selected),
+        jnp.where(ends, share, state.marginal_share),
+        jax.tree.map(lambda total: jnp.where(ends, 0, total), epoch),
+    ), metrics
+
+
+def predict(settings: Settings, layout: Layout, model: Any, batch: Batch) -> Prediction:
+    """The mean over a trial's crops."""
+    pieces = _crops(settings, layout, batch.take())
+    features, logits = network(settings, layout).apply(model, jnp.concatenate(pieces), train=False)
+    outputs = (jax.nn.softmax(logits), features)
+    return Prediction(*(jnp.reshape(values, (len(pieces), len(batch.trials), -1)).mean(0) for values in outputs))
+
+
+def _draw(job: Job, key: PRNGKeyArray) -> tuple[Array, Array]:
+    """Trials and labels as (domain, batch), with the target last."""
+    (source, target), size = job.domains, job.settings.batch_size
+    source_key, target_key = jax.random.split(key)
+    if job.settings.selection == "pooled":
+        drawn = jax.tree.map(lambda values: values[None], draw(source_key, source, size))
+    else:
+        keys = jax.random.split(source_key, len(job.prior))
+        drawn = jax.vmap(lambda key, one: draw(key, source, size, subject_cells(source, one)))(keys, job.prior)
+    return jax.tree.map(lambda many, one: jnp.concatenate([many, one[None]]), drawn, draw(target_key, target, size))
+
+
+def _crops(settings: Settings, layout: Layout, signals: Array) -> list[Array]:
+    length = min(layout.span(settings.crop_s), layout.samples)
+    starts = range(0, layout.samples - length + 1, layout.span(settings.crop_stride_s))
+    return [signals[..., start : start + length] for start in starts]
+
+
+METHOD = Method(Settings, prepare, predict, init, step, job_by_job(list_sources), protocols=lambda settings: ADAPTIVE)

@@ -1,0 +1,85 @@
+"""The extractor of EEGNet (Lawhern et al., 2018), whose first block ATCNet shares."""
+
+from typing import Any
+
+import flax.linen as nn
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jeeg.errors import JeegError
+from jeeg.kernels import convolution, lags
+from jeeg.kernels.convolution import Norm, Signals, Statistics
+from jeeg.models.layers import Dropout
+from jeeg.models.normalization import Normalized, batch_norm
+
+EPSILON = 1e-3
+
+
+def front_inputs(signals: np.ndarray, taps: int, literal: bool) -> tuple[np.ndarray, ...]:
+    """The rows that `Front` takes."""
+    return (signals,) if literal else (signals, *lags.moments(signals, taps))
+
+
+def max_norm(weights: Array, limit: float) -> Array:
+    """Shrinks each column that is longer than `limit`."""
+    return weights * limit / jnp.sqrt(jnp.maximum(jnp.sum(weights**2, axis=0), limit**2))
+
+
+def pool(values: Signals, size: int) -> Signals:
+    if len(values) < size:
+        raise JeegError("The trials are too short for this network's pooling. Lengthen data.window_s.")
+    return convolution.average(values, size)
+
+
+class Front(nn.Module):
+    """Temporal convolution, normalisation, depthwise spatial convolution, normalisation, ELU and average pooling."""
+
+    maps: int
+    taps: int
+    pool: int
+    dropout: Any
+    literal: bool
+    depth: int = 2
+
+    @nn.compact
+    def __call__(self, rows: tuple[Array, ...], *, train: bool) -> Signals:
+        signals, glorot = convolution.same(rows[0].T, self.taps), nn.initializers.glorot_uniform()
+        _, channels, batch = signals.shape
+        temporal = self.param("temporal", glorot, (self.taps, self.maps))
+        spatial = max_norm(self.param("spatial", glorot, (channels, self.maps * self.depth)), 1.0)
+
+        def literal(norm: Norm) -> tuple[Signals, Statistics]:
+            maps = convolution.literal(signals.reshape(len(signals), 1, -1), temporal[:, None])
+            statistics = norm.statistics or (maps.mean((0, 2)), maps.var((0, 2)))
+            maps = norm(maps, statistics).reshape(-1, self.maps, channels, batch).repeat(self.depth, axis=1)
+            return jnp.einsum("tfcb,cf->tfb", maps, spatial), statistics
+
+        def fused(norm: Norm) -> tuple[Signals, Statistics]:
+            statistics = norm.statistics or lags.statistics(temporal, *rows[1:])
+            gain, shift = (values.repeat(self.depth) for values in norm.affine(statistics))
+            kernel = temporal.repeat(self.depth, axis=1)[:, None] * gain * spatial
+            return convolution.tuned(signals, kernel) + (shift * spatial.sum(0))[:, None], statistics
+
+        values = Normalized(self.maps, EPSILON)(literal if self.literal else fused, train=train)
+        values = pool(convolution.elu(batch_norm(values, train=train, epsilon=EPSILON)), self.pool)
+        return Dropout(self.dropout)(values, train=train)
+
+
+class EegnetExtractor(nn.Module):
+    """`Front`, then a separable convolution."""
+
+    front: Front
+    taps: int = 16
+    pool: int = 8
+
+    @nn.compact
+    def __call__(self, rows: tuple[Array, ...], *, train: bool) -> Float[Array, "batch feature"]:
+        values, glorot = self.front(rows, train=train), nn.initializers.glorot_uniform()
+        maps = values.shape[1]
+        kernel = self.param("depthwise", glorot, (self.taps, maps))[..., None] * self.param(
+            "pointwise", glorot, (maps, maps)
+        )
+        values = convolution.choose(self.front.literal)(convolution.same(values, self.taps), kernel)
+        values = pool(convolution.elu(batch_norm(values, train=train, epsilon=EPSILON)), self.pool)
+        return Dropout(self.front.dropout)(values, train=train).reshape(-1, values.shape[2]).T

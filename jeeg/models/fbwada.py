@@ -1,0 +1,56 @@
+"""One band's network of FBWADA (Zhang et al., 2021, table I)."""
+
+import dataclasses
+from typing import Any
+
+import flax.linen as nn
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jeeg.jobs import Batch, Layout
+from jeeg.models.layers import Dropout, safe_log
+from jeeg.models.normalization import MOMENTUM
+from jeeg.models.shallow import Pooling, Stem, stem_inputs
+
+
+@dataclasses.dataclass(frozen=True)
+class Cropping:
+    """Crops of `length` bins of the stem's output, every `stride` bins."""
+
+    pooling: Pooling
+    length: int
+    stride: int
+
+    @classmethod
+    def of(cls, layout: Layout, pooling: Pooling, crop_s: float, stride_s: float) -> "Cropping":
+        taps, width, count = pooling.bins
+        length = np.clip((layout.span(crop_s) - taps + 1) // width, pooling.window, count)
+        return cls(pooling, int(length), max(1, round(stride_s * layout.sfreq / width)))
+
+    @property
+    def count(self) -> int:
+        return (self.pooling.bins.count - self.length) // self.stride + 1
+
+
+class BandNetwork(nn.Module):
+    """The stem runs once a trial, and each crop pools its own share of the result: crops overlap almost wholly."""
+
+    stem: Stem
+    cropping: Cropping
+    classes: int
+    log_power: bool
+    dropout: Any
+
+    @nn.compact
+    def __call__(
+        self, signals: Float[Array, "batch channel time"], crops: Int[Array, "#batch crop"], *, train: bool
+    ) -> tuple[Float[Array, "batch crop feature"], Float[Array, "batch crop class"]]:
+        pooling = self.cropping.pooling
+        _, power = self.stem(Batch.of(stem_inputs(signals, pooling, self.stem.literal)))
+        starts = crops[..., None] * self.cropping.stride + pooling.starts(self.cropping.length)
+        pooled = pooling.matrix(starts.reshape(len(crops), -1)).swapaxes(1, 2) @ power.swapaxes(1, 2)
+        features = jnp.reshape(safe_log(pooled) if self.log_power else pooled, (len(signals), crops.shape[1], -1))
+        hidden = nn.Dense(32, use_bias=False)(Dropout(self.dropout)(features, train=train))
+        hidden = nn.leaky_relu(nn.BatchNorm(use_running_average=not train, momentum=MOMENTUM)(hidden))
+        return features, nn.Dense(self.classes)(hidden)

@@ -1,0 +1,55 @@
+"""Layers that several networks share."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+
+class Dropout(nn.Module):
+    """Dropout whose rate may be traced. It spends 8 random bits a value, not 32, so the rate moves in 256ths."""
+
+    rate: Any
+
+    @nn.compact
+    def __call__(self, values: Array, *, train: bool) -> Array:
+        if not train or self.is_initializing():
+            return values
+        words = jax.random.bits(self.make_rng("dropout"), (math.ceil(values.size / 4),))
+        octets = jax.lax.bitcast_convert_type(words, jnp.uint8).ravel()[: values.size].reshape(values.shape)
+        dropped = jnp.floor(256 * jnp.asarray(self.rate, values.dtype) + 0.5).clip(max=255)
+        return values * jnp.where(octets >= dropped, 256 / (256 - dropped), 0)
+
+
+class MLP(nn.Module):
+    """Dense layers with `activation` between them and none after the last."""
+
+    widths: Sequence[int]
+    activation: Callable[[Array], Array] = nn.relu
+
+    @nn.compact
+    def __call__(self, values: Float[Array, "... feature"]) -> Float[Array, "... output"]:
+        for width in self.widths[:-1]:
+            values = self.activation(nn.Dense(width)(values))
+        return nn.Dense(self.widths[-1])(values)
+
+
+class Classified(nn.Module):
+    """An extractor and a dense layer: features and logits. A convolution as long as its input is such a layer."""
+
+    extractor: nn.Module
+    classes: int
+
+    @nn.compact
+    def __call__(self, rows: Any, *, train: bool) -> tuple[Array, Array]:
+        features = self.extractor(rows, train=train)
+        return features, nn.Dense(self.classes)(features)
+
+
+def safe_log(power: Array) -> Array:
+    """Log of a power that a flat channel may make 0."""
+    return jnp.log(jnp.maximum(power, 1e-6))

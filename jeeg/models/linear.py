@@ -1,0 +1,30 @@
+"""CSP and a linear classifier as one function of a trial's covariances: var(w'X) is w'Rw."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+Covariances = Float[Array, "batch band channel channel"]
+
+
+def log_variances(filters: Float[Array, "band channel filter"], covariances: Covariances) -> Any:
+    """(batch, band x filter), in NumPy or in JAX. A filter that is 0 gives a constant."""
+    xp = np if isinstance(covariances, np.ndarray) else jnp
+    with jax.default_matmul_precision("highest"):  # a small variance is the difference of large terms
+        variances = xp.sum(xp.einsum("nbcd,bdf->nbcf", covariances, filters, optimize=True) * filters, axis=2)
+    return xp.log(xp.maximum(variances, 1e-10)).reshape(len(covariances), -1)
+
+
+def linear(model: Any, features: Float[Array, "batch feature"]) -> Float[Array, "batch class"]:
+    return features @ model["weights"] + model["bias"]
+
+
+def from_estimator(estimator: Any) -> dict[str, np.ndarray]:
+    """The weights and bias whose softmax gives a scikit-learn linear classifier's probabilities."""
+    weights, bias = estimator.coef_.T, estimator.intercept_
+    if len(bias) == 1:  # two classes share one logit
+        weights, bias = weights * [-0.5, 0.5], bias * [-0.5, 0.5]
+    return {"weights": weights.astype(np.float32), "bias": bias.astype(np.float32)}

@@ -1,0 +1,110 @@
+"""The stem of ShallowConvNet (Schirrmeister et al., 2017), and the networks built on it."""
+
+import dataclasses
+from typing import Any
+
+import flax.linen as nn
+import numpy as np
+from jaxtyping import Array, Float
+
+from jeeg.errors import JeegError
+from jeeg.jobs import Batch, Layout
+from jeeg.kernels import stem
+from jeeg.kernels.convolution import Norm, Statistics
+from jeeg.models.layers import Dropout, safe_log
+from jeeg.models.normalization import Normalized
+
+
+@dataclasses.dataclass(frozen=True)
+class Pooling:
+    """Average pooling in whole bins of the stem: windows of `window` bins, every `stride` bins."""
+
+    bins: stem.Bins
+    window: int
+    stride: int
+
+    @classmethod
+    def of(cls, layout: Layout, kernel_s: float, pool_s: float, stride_s: float, split: int = 1) -> "Pooling":
+        """The sizes in seconds, rounded to the rate. `split` bins a stride let crops start between two windows."""
+        taps, width = layout.span(kernel_s), layout.span(stride_s / split)
+        window = max(1, round(pool_s * layout.sfreq / width))
+        count = (layout.samples - taps + 1) // width
+        if count < window:
+            raise JeegError(
+                f"Trials of {layout.samples / layout.sfreq:g} s are shorter than the kernel and the pooling window "
+                f"({kernel_s + pool_s:g} s). Lengthen data.window_s."
+            )
+        return cls(stem.Bins(taps, width, count), window, split)
+
+    def starts(self, bins: int) -> np.ndarray:
+        """The first bin of each window that fits into `bins` bins."""
+        return np.arange(0, bins - self.window + 1, self.stride)
+
+    def matrix(self, starts: Any) -> Any:
+        """(..., bin, window): the matmul that averages the windows which begin at `starts` (..., window)."""
+        offset = np.arange(self.bins.count)[:, None] - starts[..., None, :]
+        return ((offset >= 0) & (offset < self.window)) * np.float32(1 / self.window)
+
+    def __call__(self, values: Float[Array, "... bin"]) -> Float[Array, "... window"]:
+        return values @ self.matrix(self.starts(self.bins.count))
+
+
+class Stem(nn.Module):
+    """Temporal and spatial convolution. Returns the mean and the mean square of their output in each bin."""
+
+    channels: int
+    filters: int
+    bins: stem.Bins
+    literal: bool = False
+
+    @nn.compact
+    def __call__(self, batch: Batch) -> stem.Moments:
+        glorot = nn.initializers.glorot_uniform
+        temporal = self.param("temporal", glorot(), (self.bins.taps, self.filters))
+        spatial = self.param("spatial", glorot(), (self.channels, self.filters, self.filters))
+        bias = self.param("bias", nn.initializers.zeros, (self.filters, 1))  # both layers' biases add up to one
+        mean, square = (stem.literal if self.literal else stem.tuned)(temporal, spatial, batch, self.bins)
+        return mean + bias, square + bias * (2 * mean + bias)
+
+
+def stem_inputs(signals: Any, pooling: Pooling, literal: bool) -> Any:
+    """The rows that `Stem` takes."""
+    return signals if literal else stem.transform(signals, pooling.bins)
+
+
+class ShallowExtractor(nn.Module):
+    """ShallowConvNet up to its classifier. Batch normalisation and squaring act on the stem's two moments."""
+
+    stem: Stem
+    pooling: Pooling
+    dropout: Any
+
+    @nn.compact
+    def __call__(self, batch: Batch, *, train: bool) -> Float[Array, "batch feature"]:
+        mean, square = self.stem(batch)
+
+        def normalized_power(norm: Norm) -> tuple[Array, Statistics]:
+            statistics = norm.statistics or (mean.mean((0, 2)), square.mean((0, 2)) - mean.mean((0, 2)) ** 2)
+            gain, shift = (values[:, None] for values in norm.affine(statistics))
+            return gain**2 * square + shift * (2 * gain * mean + shift), statistics
+
+        power = self.pooling(Normalized(self.stem.filters)(normalized_power, train=train))
+        return Dropout(self.dropout)(safe_log(power).reshape(len(power), -1), train=train)
+
+
+class DrdaExtractor(nn.Module):
+    """Table I of Zhao et al. (2021)."""
+
+    stem: Stem
+    pooling: Pooling
+    features: int
+    log_power: bool
+    dropout: Any
+
+    @nn.compact
+    def __call__(self, batch: Batch, *, train: bool) -> Float[Array, "batch feature"]:
+        mean, square = self.stem(batch)
+        pooled = safe_log(self.pooling(square)) if self.log_power else self.pooling(mean)
+        pooled = Dropout(self.dropout)(pooled.reshape(len(pooled), -1), train=train)
+        # Features start small and stay linear: else the centre loss drives them all into one saturated point.
+        return nn.Dense(self.features, kernel_init=nn.initializers.variance_scaling(0.01, "fan_in", "normal"))(pooled)
