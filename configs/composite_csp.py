@@ -1,0 +1,14 @@
+"""Composite CSP (Kang et al., 2009): the target's covariances, shrunk towards the sources'.
+
+python -m train.main --config=configs/composite_csp.py:bci_iv_2b
+"""
+
+from ml_collections import ConfigDict
+
+from jeeg.configs.base import base_config
+
+
+def get_config(dataset: str = "simulated") -> ConfigDict:
+    config = base_config("composite_csp", dataset, "supervised")
+    config.preprocess = {"band_hz": (8.0, 30.0), "standardize": "none"}
+    return config

@@ -1,0 +1,14 @@
+"""CSP, log variance and shrinkage LDA.
+
+python -m train.main --config=configs/csp_lda.py:bci_iv_2b
+"""
+
+from ml_collections import ConfigDict
+
+from jeeg.configs.base import base_config
+
+
+def get_config(dataset: str = "simulated") -> ConfigDict:
+    config = base_config("csp_lda", dataset, "supervised")
+    config.preprocess = {"band_hz": (8.0, 30.0), "standardize": "none"}
+    return config

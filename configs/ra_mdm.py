@@ -1,0 +1,14 @@
+"""Riemannian alignment per session (Zanini et al., 2018) and minimum distance to the mean.
+
+python -m train.main --config=configs/ra_mdm.py:bci_iv_2b
+"""
+
+from ml_collections import ConfigDict
+
+from jeeg.configs.base import base_config
+
+
+def get_config(dataset: str = "simulated") -> ConfigDict:
+    config = base_config("ra_mdm", dataset, "supervised")
+    config.preprocess = {"band_hz": (8.0, 30.0), "standardize": "none"}
+    return config

@@ -1,0 +1,172 @@
+"""One run, from a config to a finished folder."""
+
+import contextlib
+import dataclasses
+import hashlib
+import importlib.metadata
+import json
+import os
+import shlex
+import shutil
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from jeeg import __version__, datasets, devices, hosts
+from jeeg.checkpoints import Checkpoints
+from jeeg.engine import Engine
+from jeeg.errors import JeegError
+from jeeg.evaluation import evaluate
+from jeeg.preprocessing import preprocess
+from jeeg.protocols import Fold, make_folds, validation_fold
+from jeeg.train import console, runs, sweep
+from jeeg.train.config import Experiment, read_config, resolve
+from jeeg.train.recording import Recorder
+
+_PACKAGES = ("jax", "jaxlib", "flax", "optax", "numpy", "scipy", "mne", "scikit-learn", "tensorflow-datasets")
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    """What a run will do: an experiment for each point of its sweep, or just one."""
+
+    points: list[Experiment]
+    swept: tuple[str, ...]
+    cohorts: dict[datasets.DataSettings, datasets.Cohort]
+    folds: dict[Any, list[Fold]]  # by `condition`
+    command: str
+
+    @property
+    def jobs(self) -> int:
+        return sum(len(self.folds[condition(point)]) for point in self.points)
+
+    @property
+    def identity(self) -> str:
+        """A hash of all that decides the results: not of where the data lie, nor of the devices."""
+        aside = ("devices", "data.path", "data.source_path")
+        configs = [{key: value for key, value in point.flat().items() if key not in aside} for point in self.points]
+        facts = [configs, [cohort.fingerprint for cohort in self.cohorts.values()]]
+        return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
+
+    def rivals(self, point: Experiment) -> int:
+        """How many points a fold's winner is chosen from. Points on other data or splits are no rivals."""
+        return sum(condition(other) == condition(point) for other in self.points)
+
+
+def condition(point: Experiment) -> Any:
+    return point.data, point.protocol
+
+
+def plan(
+    config: str, overrides: Mapping[str, Any] | None = None, sweeps: Sequence[str] = (), samples: int | None = None
+) -> Plan:
+    """Checks the config, loads the data and makes the folds. Trains nothing and writes no run."""
+    overrides = dict(overrides or {})
+    values, method = read_config(config)
+    grid = sweep.points(sweeps, samples)
+    points = list(dict.fromkeys(resolve(values | overrides | point, method) for point in grid))
+    cohorts = {data: datasets.load(data) for data in dict.fromkeys(point.data for point in points)}
+    folds = {}
+    for data, protocol in dict.fromkeys(map(condition, points)):
+        cohort = cohorts[data]
+        folds[data, protocol] = make_folds(
+            cohort.trials, protocol, points[0].seeds, targets=cohort.targets, sources=cohort.sources
+        )
+    words = ["jeeg", "train", f"--config={config}", *(f"--config.{key}={value}" for key, value in overrides.items())]
+    words += [f"--sweep={spec}" for spec in sweeps] + ([f"--samples={samples}"] if samples else [])
+    return Plan(points, tuple(grid[0]), cohorts, folds, shlex.join(words))
+
+
+def train(
+    config: str,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    workdir: str | os.PathLike[str] | None = None,
+    sweeps: Sequence[str] = (),
+    samples: int | None = None,
+) -> runs.Run:
+    """`jeeg train` from Python: `train("drda:simulated", {"train.steps": 200})`.
+
+    A run that was cut off is resumed, and one that is finished is only opened. Jobs that diverged are listed in
+    `run.info["errors"]`.
+    """
+    return execute(plan(config, overrides, sweeps, samples), workdir)
+
+
+def execute(plan: Plan, workdir: str | os.PathLike[str] | None = None, checkpoint_s: float = 30.0) -> runs.Run:
+    first = plan.points[0]
+    path = Path(workdir or f"runs/{first.name}-{first.data.name}-{plan.identity[:8]}").expanduser()
+    local = devices.start(first.devices)
+    with contextlib.ExitStack() as stack:
+        earlier = hosts.from_leader(lambda: _begin(stack, path, plan, local))
+        if earlier == "finished":
+            console.say(f"{path} holds this run already. Delete the folder to train it anew.")
+            return runs.Run.open(path)
+        if earlier == "begun":
+            console.say(f"Resuming the run in {path}.")
+        console.announce(plan.jobs, first, plan.cohorts[first.data], local)
+        started = time.perf_counter()
+        recorder = Recorder(path, plan.swept, writes=hosts.is_leader())
+        checkpoints = Checkpoints(path / "checkpoints", checkpoint_s)
+        try:
+            with console.progress() as progress:
+                _train(plan, Engine(local, progress=progress, checkpoints=checkpoints), recorder)
+        except KeyboardInterrupt:
+            checkpoints.flush()
+            raise
+        hosts.from_leader(lambda: _finish(path, recorder, time.perf_counter() - started))
+    return runs.Run.open(path)
+
+
+def _train(plan: Plan, engine: Engine, recorder: Recorder) -> None:
+    """Points that differ in traced settings alone are trained together."""
+    groups: dict[Any, list[Experiment]] = {}
+    for point in plan.points:
+        groups.setdefault((condition(point), point.preprocess, jax.tree.structure(point.settings)), []).append(point)
+    for (own, settings, _), points in groups.items():
+        cohort, folds = plan.cohorts[points[0].data], plan.folds[own]
+        trials = preprocess(cohort.trials, settings)
+        inner = [validation_fold(trials, fold) for fold in folds] if plan.rivals(points[0]) > 1 else []
+        outcomes = evaluate(points[0].method, [point.settings for point in points], trials, folds + inner, engine)
+        tested = len(folds) * len(points)
+        for i, outcome in enumerate(outcomes[:tested]):
+            point = points[i % len(points)]
+            recorder.add(point, plan.points.index(point), cohort, outcome, outcomes[tested + i] if inner else None)
+
+
+def _begin(stack: contextlib.ExitStack, path: Path, plan: Plan, local: list[Any]) -> str:
+    earlier = stack.enter_context(runs.claim(path, plan.identity))
+    if earlier is not None:
+        return "finished" if earlier["finished"] else "begun"
+    first = plan.points[0]
+    cohort = plan.cohorts[first.data]
+    data = {key: getattr(cohort, key) for key in ("name", "simulated", "layout", "fingerprint", "citation", "licence")}
+    data |= {key: getattr(cohort.trials, key) for key in ("subjects", "channels", "classes", "sfreq", "tmin")}
+    data["notes"] = list(dict.fromkeys(note for one in plan.cohorts.values() for note in one.notes))
+    versions = {"jeeg": __version__, "python": sys.version.split()[0]}
+    info = {
+        "identity": plan.identity,
+        "finished": False,
+        "command": plan.command,
+        "config": first.flat(),
+        "swept": plan.swept,
+        "data": data,
+        "versions": versions | {name: importlib.metadata.version(name) for name in _PACKAGES},
+        "devices": {"kind": local[0].device_kind, "count": len(local), "hosts": hosts.count()},
+    }
+    runs.write_info(path, info)
+    return "new"
+
+
+def _finish(path: Path, recorder: Recorder, seconds: float) -> None:
+    recorder.write()
+    info = runs.read_info(path)
+    if info is None:
+        raise JeegError(f"{path / 'run.json'} was deleted during the run. Run the command again.")
+    info |= {"finished": True, "errors": recorder.errors, "seconds": round(seconds, 1)}
+    runs.write_info(path, info)
+    shutil.rmtree(path / "checkpoints", ignore_errors=True)
