@@ -105,6 +105,7 @@ def execute(plan: Plan, workdir: str | os.PathLike[str] | None = None, checkpoin
         earlier = hosts.from_leader(lambda: _begin(stack, path, plan, local))
         if earlier == "finished":
             console.say(f"{path} holds this run already. Delete the folder to train it anew.")
+            hosts.from_leader(lambda: _report(path))
             return runs.Run.open(path)
         if earlier == "begun":
             console.say(f"Resuming the run in {path}.")
@@ -119,6 +120,7 @@ def execute(plan: Plan, workdir: str | os.PathLike[str] | None = None, checkpoin
             checkpoints.flush()
             raise
         hosts.from_leader(lambda: _finish(path, recorder, time.perf_counter() - started))
+        hosts.from_leader(lambda: _report(path))
     return runs.Run.open(path)
 
 
@@ -170,3 +172,13 @@ def _finish(path: Path, recorder: Recorder, seconds: float) -> None:
     info |= {"finished": True, "errors": recorder.errors, "seconds": round(seconds, 1)}
     runs.write_info(path, info)
     shutil.rmtree(path / "checkpoints", ignore_errors=True)
+
+
+def _report(path: Path) -> None:
+    """Writes the page if it is missing. A fault in a figure must not cost a finished run, or stop a study."""
+    if (path / "report.html").exists():
+        return
+    try:
+        importlib.import_module("jeeg.train.report").write_page(runs.Run.open(path))
+    except Exception as error:
+        console.say(f"The run is finished, but its report failed ({error!r}). The same command tries it again.")

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from jeeg import metrics
+from jeeg import metrics, topography
 from jeeg.cohort import Cohort
 from jeeg.decoder import Decoder
 from jeeg.evaluation import Outcome
 from jeeg.files import atomic
 from jeeg.train import runs
 from jeeg.train.config import Experiment
-from jeeg.trials import UNLABELLED
+from jeeg.trials import UNLABELLED, Trials
 
 _CURVE_POINTS = 100
 _COLUMNS = {
@@ -69,6 +69,7 @@ class Recorder:
             self.arrays[f"{job}/features"] = outcome.features["values"].astype(np.float16)
             self.arrays[f"{job}/labels"] = trials.labels[shown]
             self.arrays[f"{job}/is_target"] = trials.subject[shown] == fold.subject
+            self.arrays |= {f"{job}/{k}": v for k, v in _maps(trials[fold.test], outcome.probabilities).items()}
         if self.writes:
             self._save(job, point, cohort, outcome)
 
@@ -93,6 +94,18 @@ def prediction_cells(classes: tuple[str, ...], probabilities: np.ndarray) -> run
     """The columns that a run's predictions share with `jeeg predict`."""
     shares = {f"p_{name}": round(float(share), 6) for name, share in zip(classes, probabilities, strict=True)}
     return {"predicted": classes[probabilities.argmax()], **shares}
+
+
+def _maps(tested: Trials, probabilities: np.ndarray) -> dict[str, np.ndarray]:
+    """What the report's scalp maps need. Channels and classes go with each job, since a sweep may vary them."""
+    power, baseline = topography.log_power(tested)
+    return {
+        "channels": np.array(tested.channels),
+        "classes": np.array(tested.classes),
+        "power_change": topography.power_change(power, baseline, tested.labels, len(tested.classes)),
+        "has_baseline": np.array(baseline is not None),
+        "patterns": topography.patterns(power, probabilities),
+    }
 
 
 def _file_name(subject: str) -> str:
