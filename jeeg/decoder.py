@@ -17,7 +17,7 @@ from jeeg import __version__, methods
 from jeeg.channels import pick
 from jeeg.coercion import build
 from jeeg.errors import JeegError, JeegWarning
-from jeeg.evaluation import predict
+from jeeg.evaluation import predict, prepare
 from jeeg.files import atomic
 from jeeg.jobs import Layout
 from jeeg.methods.base import Method
@@ -57,7 +57,7 @@ class Decoder:
 
     @property
     def layout(self) -> Layout:
-        return Layout(len(self.channels), self.samples, len(self.classes), self.sfreq)
+        return Layout(len(self.channels), self.samples, len(self.classes), self.sfreq, self.channels, self.classes)
 
     @property
     def window_s(self) -> tuple[float, float]:
@@ -79,7 +79,7 @@ class Decoder:
         """(trial, class) from trials in volts. Give a session's trials together if the model is `per_session`."""
         if not len(trials):
             return np.zeros((0, len(self.classes)), np.float32)
-        if self.per_session and len(trials) < _FEW_TRIALS:
+        if self.per_session and not self.preprocessing.causal and len(trials) < _FEW_TRIALS:
             warnings.warn(
                 f"This model takes its scale from a session's trials, and {len(trials)} are too few for that. "
                 "Give it the whole session, or train with preprocess.causal=True and decode a stream.",
@@ -87,7 +87,7 @@ class Decoder:
                 stacklevel=2,
             )
         trials = preprocess(self.conform(trials).without_labels(), self.preprocessing)
-        inputs = self.method.prepare(self.settings, trials.replace(classes=self.classes))
+        inputs = prepare(self.method, self.settings, trials.replace(classes=self.classes), self.preprocessing.causal)
         return np.asarray(
             predict(self.method, self.settings, self.layout, self.model, inputs, np.arange(len(trials)))[0]
         )

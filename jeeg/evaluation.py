@@ -12,6 +12,7 @@ from jeeg.jobs import Batch, Job, Layout, make_job
 from jeeg.kernels.backend import compiled
 from jeeg.memory import aligned
 from jeeg.methods.base import Method, Prediction
+from jeeg.preprocessing import sessions
 from jeeg.protocols import Fold
 from jeeg.settings import check
 from jeeg.trials import Trials
@@ -41,6 +42,21 @@ def check_protocol(name: str, method: Method, settings: Any, protocol: str) -> N
         )
 
 
+def prepare(method: Method, settings: Any, trials: Trials, causal: bool = False) -> Any:
+    """The method's inputs from preprocessed trials, whose labels it is not shown."""
+    trials = trials.without_labels()
+    if not (causal and method.per_session):
+        return method.prepare(settings, trials)
+    if method.online is None:
+        raise JeegError(
+            "This method looks at whole sessions, so preprocess.causal is not for it. `jeeg` can be causal."
+        )
+    rows: dict[int, Any] = {}
+    for index in sessions(trials):
+        rows |= zip(index, map(method.online(settings, Layout.of(trials)), trials.signals[index]), strict=True)
+    return jax.tree.map(lambda *each: np.stack(each), *(rows[i] for i in range(len(trials))))
+
+
 def fit(method: Method, inputs: Any, jobs: Sequence[Job], engine: Engine) -> list[Trained]:
     """The method's `fit`, then its steps."""
     if method.fit is not None:
@@ -52,7 +68,13 @@ def fit(method: Method, inputs: Any, jobs: Sequence[Job], engine: Engine) -> lis
 
 
 def evaluate(
-    method: Method, variants: Sequence[Any], trials: Trials, folds: Sequence[Fold], engine: Engine | None = None
+    method: Method,
+    variants: Sequence[Any],
+    trials: Trials,
+    folds: Sequence[Fold],
+    engine: Engine | None = None,
+    *,
+    causal: bool = False,
 ) -> list[Outcome]:
     """Trains and predicts each fold with each of `variants`, settings that differ in traced values at most.
 
@@ -61,7 +83,7 @@ def evaluate(
     engine = engine or Engine()
     for settings in variants:
         check(settings)
-    inputs = aligned(method.prepare(variants[0], trials.without_labels()))
+    inputs = aligned(prepare(method, variants[0], trials, causal))
     pairs = [(fold, make_job(trials, fold, None)) for fold in folds]
     pairs = [(fold, job.replace(settings=settings)) for fold, job in pairs for settings in variants]
     results = fit(method, inputs, [job for _, job in pairs], engine)

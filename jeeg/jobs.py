@@ -21,10 +21,13 @@ class Layout:
     samples: int
     classes: int
     sfreq: float
+    channel_names: tuple[str, ...] = ()
+    class_names: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, trials: Trials) -> "Layout":
-        return cls(len(trials.channels), trials.signals.shape[2], len(trials.classes), trials.sfreq)
+        channels, classes = trials.channels, trials.classes
+        return cls(len(channels), trials.signals.shape[2], len(classes), trials.sfreq, channels, classes)
 
     def span(self, seconds: float) -> int:
         """A duration in samples, at least one."""
@@ -144,6 +147,18 @@ def draw_each(key: PRNGKeyArray, pools: list[Pool], size: int) -> tuple[Int[Arra
     drawn = [draw(part, pool, size) for part, pool in zip(jax.random.split(key, len(pools)), pools, strict=True)]
     trials, labels = map(jnp.concatenate, zip(*drawn, strict=True))
     return trials, labels
+
+
+def draw_pooled(key: PRNGKeyArray, first: Pool, second: Pool, size: int) -> tuple[Array, Array, Bool[Array, " size"]]:
+    """Trials of two pools thrown together: indices, labels, and which are of the second."""
+    draw_key, side_key = jax.random.split(key)
+    is_second = jax.random.bernoulli(
+        side_key, second.counts.sum() / (first.counts.sum() + second.counts.sum()), (size,)
+    )
+    trials, labels = (
+        jnp.where(is_second, both[size:], both[:size]) for both in draw_each(draw_key, [first, second], size)
+    )
+    return trials, labels, is_second
 
 
 def subject_cells(pool: Pool, subject: Int[Array, ""]) -> Bool[Array, "subject 1"]:

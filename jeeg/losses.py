@@ -31,8 +31,9 @@ def logistic_domain(scores: Float[Array, "... batch"], domain: float) -> Float[A
 
 
 def center_loss(features: Features, labels: Labels, centers: Float[Array, "class feature"]) -> Scalar:
-    """Half the mean squared distance of the features from their class's centre (Wen et al., 2016)."""
-    return 0.5 * jnp.mean((labels >= 0) * jnp.sum((features - centers[labels]) ** 2, axis=-1))
+    """Half the mean squared distance of labelled features from their class's centre (Wen et al., 2016)."""
+    known = labels >= 0
+    return 0.5 * jnp.sum(known * jnp.sum((features - centers[labels]) ** 2, axis=-1)) / jnp.maximum(known.sum(), 1)
 
 
 def update_centers(

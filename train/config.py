@@ -53,8 +53,7 @@ class Experiment:
     def transductive(self) -> bool:
         """Whether anything is learned from the test signals. Causal preprocessing looks at past trials only."""
         per_session = self.preprocess.per_session or self.method.per_session
-        causal = self.preprocess.causal and getattr(self.settings, "causal", not self.method.per_session)
-        return self.protocol.name == "unsupervised" or (per_session and not causal)
+        return self.protocol.name == "unsupervised" or (per_session and not self.preprocess.causal)
 
 
 def read_config(spec: str) -> tuple[dict[str, Any], Method | None]:

@@ -133,7 +133,14 @@ def _train(plan: Plan, engine: Engine, recorder: Recorder) -> None:
         cohort, folds = plan.cohorts[points[0].data], plan.folds[own]
         trials = preprocess(cohort.trials, settings)
         inner = [validation_fold(trials, fold) for fold in folds] if plan.rivals(points[0]) > 1 else []
-        outcomes = evaluate(points[0].method, [point.settings for point in points], trials, folds + inner, engine)
+        outcomes = evaluate(
+            points[0].method,
+            [point.settings for point in points],
+            trials,
+            folds + inner,
+            engine,
+            causal=settings.causal,
+        )
         tested = len(folds) * len(points)
         for i, outcome in enumerate(outcomes[:tested]):
             point = points[i % len(points)]

@@ -21,6 +21,12 @@ def cacheful(size: int, floats_each: int) -> int:
     return -(-size // groups)
 
 
+def transpose(values: jax.Array, order: tuple[int, ...]) -> jax.Array:
+    """A transposition as a copy of its own. Fused with its neighbours, as on a CPU it would be, it is far slower."""
+    fence = jax.lax.optimization_barrier if on_cpu() else lambda values: values
+    return fence(fence(values).transpose(order))
+
+
 def in_turn(function: Callable[..., Any]) -> Callable[..., Any]:
     """On a CPU, makes `vmap` loop over `function`, whose working set is already as large as the cache allows."""
     return jax.custom_batching.sequential_vmap(function) if on_cpu() else function

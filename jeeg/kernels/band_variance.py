@@ -10,6 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jeeg.kernels.backend import transpose
+
 Signals = Float[Array, "batch channel time"]
 Filters = Float[Array, "band channel filter"]
 Variances = Float[Array, "batch band filter window"]
@@ -37,9 +39,9 @@ def tuned(signals: Signals, filters: Filters, bank: Bank) -> Variances:
     (batch, channels, samples), bands = signals.shape, len(bank.bins)
     analysis, forms = _matrices(bank, samples)
     coefficients = (signals.reshape(-1, samples) @ analysis).reshape(batch, channels, bands, -1)
-    mixed = jnp.einsum("bcf,ncbk->bkfn", filters, coefficients).reshape(bands, coefficients.shape[-1], -1)
-    projected = (forms.reshape(bands, -1, forms.shape[-1]) @ mixed).reshape(*forms.shape[:3], -1)
-    variances = jnp.sum(projected**2, axis=2).reshape(bands, forms.shape[1], -1, batch)
+    mixed = filters.swapaxes(1, 2) @ transpose(coefficients, (2, 1, 0, 3)).reshape(bands, channels, -1)
+    projected = jnp.einsum("brk,bnk->brn", *(part.reshape(bands, -1, forms.shape[-1]) for part in (forms, mixed)))
+    variances = jnp.sum(projected.reshape(*forms.shape[:3], -1) ** 2, axis=2).reshape(bands, forms.shape[1], -1, batch)
     return variances.transpose(3, 0, 2, 1)
 
 

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jeeg.kernels import spectra
+from jeeg.kernels.backend import transpose
 
 Signals = Float[Array, "time channel batch"]
 Kernel = Float[Array, "tap channel filter"]
@@ -50,18 +51,13 @@ def tuned(signals: Signals, kernel: Kernel) -> Signals:
         frames = signals
     else:
         rows = jnp.pad(signals, [(0, (blocks + 1) * hop - samples), (0, 0), (0, 0)]).reshape(-1, hop, channels, batch)
-        frames = _transpose(jnp.concatenate([rows[:-1], rows[1:, : taps - 1]], axis=1), (1, 2, 0, 3))
+        frames = transpose(jnp.concatenate([rows[:-1], rows[1:, : taps - 1]], axis=1), (1, 2, 0, 3))
     transformed = (spectra.dft(size).reshape(-1, size) @ frames.reshape(size, -1)).reshape(
         size // 2 + 1, 2 * channels, -1
     )
     product = spectra.kernel_spectra(kernel, size) @ transformed
     filtered = spectra.inverse_dft(size, hop) @ product.reshape(2 * len(product), -1)
-    return _transpose(filtered.reshape(hop, filters, blocks, batch), (2, 0, 1, 3)).reshape(-1, filters, batch)[:outputs]
-
-
-def _transpose(values: Array, order: tuple[int, ...]) -> Array:
-    """A copy of whole rows. Fused with its neighbours, as XLA would have it, it runs value by value."""
-    return jax.lax.optimization_barrier(jax.lax.optimization_barrier(values).transpose(order))
+    return transpose(filtered.reshape(hop, filters, blocks, batch), (2, 0, 1, 3)).reshape(-1, filters, batch)[:outputs]
 
 
 def choose(is_literal: bool) -> Callable[[Signals, Kernel], Signals]:

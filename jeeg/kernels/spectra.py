@@ -11,6 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jeeg.kernels.backend import transpose
+
 
 @functools.cache
 def dft(size: int) -> np.ndarray:
@@ -32,7 +34,8 @@ def kernel_spectra(kernel: Float[Array, "tap channel filter"], size: int) -> Flo
     taps, channels, filters = kernel.shape
     real, imaginary = dft(size)[:, :, :taps].swapaxes(0, 1)
     basis = np.stack([np.stack([real, imaginary], 1), np.stack([-imaginary, real], 1)], 1)
-    return jnp.einsum("fpqk,kco->fpoqc", basis, kernel).reshape(-1, 2 * filters, 2 * channels)
+    parts = basis.reshape(-1, taps) @ transpose(kernel, (0, 2, 1)).reshape(taps, -1)
+    return transpose(parts.reshape(-1, 2, filters, channels), (0, 2, 1, 3)).reshape(-1, 2 * filters, 2 * channels)
 
 
 def block_spectra(signals: Any, taps: int, hop: int, outputs: int) -> Any:

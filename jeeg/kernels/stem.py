@@ -15,7 +15,7 @@ from jaxtyping import Array, Float
 
 from jeeg.jobs import Batch
 from jeeg.kernels import spectra
-from jeeg.kernels.backend import cacheful, in_turn
+from jeeg.kernels.backend import cacheful, in_turn, transpose
 
 Moments = tuple[Float[Array, "batch filter bin"], Float[Array, "batch filter bin"]]
 
@@ -66,7 +66,7 @@ def tuned(
     groups = jnp.pad(batch.trials, (0, -size % group)).reshape(-1, group)
 
     def by_trial(sums: Float[Array, "group bin filter*trial*block"]) -> Float[Array, "batch filter bin"]:
-        sums = sums.reshape(len(groups), -1, filters, group, blocks).transpose(0, 3, 2, 4, 1)
+        sums = transpose(sums.reshape(len(groups), -1, filters, group, blocks), (0, 3, 2, 4, 1))
         return sums.reshape(groups.size, filters, -1)[:size, :, : bins.count] / bins.width
 
     first, second = _sums(bins, kernel, jnp.asarray(batch.rows), groups)

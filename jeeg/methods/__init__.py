@@ -16,7 +16,7 @@ _FAMILIES = {
     "riemannian": ("ra_mdm", "tangent_space"),
     "networks": ("eegnet", "shallow", "deep", "lmda", "cnn_lstm", "atcnet"),
 }
-_HOMES = {name: (name, "METHOD") for name in _PAPERS}
+_HOMES = {"jeeg": ("recipe", "METHOD")} | {name: (name, "METHOD") for name in _PAPERS}
 _HOMES |= {name: (family, name.upper()) for family, names in _FAMILIES.items() for name in names}
 NAMES = tuple(_HOMES)
 

@@ -32,6 +32,8 @@ class Method(NamedTuple):
         finish: `(inputs, job, state) -> model`, where the model is more than `state.model`.
         protocols: `(settings) -> names` of the protocols that make sense.
         per_session: whether `prepare` uses a session's other trials, which makes a run transductive.
+        online: for such a method, `(settings, layout) -> f`, where `f` prepares a session's trials one at a time,
+            from (channel, time) to a row, and remembers only the past. Causal preprocessing needs it.
     """
 
     settings: Any
@@ -43,6 +45,7 @@ class Method(NamedTuple):
     finish: Callable[..., Any] | None = None
     protocols: Callable[[Any], tuple[str, ...]] = lambda settings: PROTOCOLS
     per_session: bool = False
+    online: Callable[..., Callable[[Any], Any]] | None = None
 
 
 def job_by_job(solve: Callable[[Any, Any], Any]) -> Callable[..., list[Any]]:

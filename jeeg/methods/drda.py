@@ -8,7 +8,7 @@ import optax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jeeg import losses
-from jeeg.jobs import Batch, Job, Layout, Pool, draw_each
+from jeeg.jobs import Batch, Job, Layout, draw, draw_each, draw_pooled
 from jeeg.methods.base import Method, Metrics, Prediction, descend
 from jeeg.models.layers import MLP
 from jeeg.models.shallow import DrdaExtractor, Pooling, Stem, stem_inputs
@@ -24,6 +24,7 @@ _SOURCE, _TARGET = 0.0, 1.0
 class Settings(Training):
     """The paper's symbols are in the comments."""
 
+    steps: int = static(1200, at_least=0)
     learning_rate: float = traced(2e-4)
     variant: Literal["adversarial", "pseudo_labels", "target_only", "source_only", "pooled", "fine_tuned"] = static(
         "adversarial"
@@ -81,9 +82,8 @@ def step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -
     adam, domain_loss = optax.adam(settings.learning_rate), _DOMAIN_LOSSES[settings.adversarial_loss]
     draw_key, dropout_key = jax.random.split(key)
     late = index >= settings.source_phase * settings.steps
-    source, target = _pools(job, late)
-    adversarial = source is not None and target is not None and settings.variant != "pooled"
-    trials, given = draw_each(draw_key, [pool for pool in (source, target) if pool is not None], size)
+    trials, given, of_target = _draw(job, draw_key, late)
+    adversarial = len(job.domains) == 2 and settings.variant in ("adversarial", "pseudo_labels")
 
     def discriminator_loss(discriminator: Any, features: Array) -> Array:  # eq. 4
         scores: Any = DISCRIMINATOR.apply(discriminator, features)
@@ -94,7 +94,7 @@ def step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -
         logits: Any = classifier.apply(model["classifier"], features)
         fixed, labels, new = jax.lax.stop_gradient(features), given, state
         if settings.variant == "pseudo_labels":
-            labels = labels.at[size:].set(jnp.where(late, logits[size:].argmax(-1), UNLABELLED))
+            labels = jnp.where(of_target & late, logits.argmax(-1), given)
         metrics = {"classification": losses.cross_entropy(logits, labels)}  # eq. 6
         loss = settings.class_weight * metrics["classification"]
         if adversarial:
@@ -104,11 +104,12 @@ def step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -
             scores: Any = DISCRIMINATOR.apply(discriminator, features[:size])
             metrics["adversarial"] = domain_loss(scores[:, 0], _TARGET)  # eq. 5
             loss += settings.adversarial_weight * metrics["adversarial"]
-        if target is not None:
-            own = labels[-size:] if settings.variant != "fine_tuned" else jnp.where(late, labels, UNLABELLED)
-            metrics["center"] = losses.center_loss(features[-size:], own, state.centers)  # eq. 7
-            new = new._replace(centers=losses.update_centers(fixed[-size:], own, state.centers, settings.center_rate))
-            loss += settings.center_weight * metrics["center"]
+        own = jnp.where(of_target, labels, UNLABELLED)
+        metrics["center"] = losses.center_loss(features, own, state.centers)  # eq. 7
+        loss += settings.center_weight * metrics["center"]
+        # Until the target has labels, the centres follow the source's classes, so that they do not start from 0.
+        followed = jnp.where(jnp.any(own >= 0), own, labels)
+        new = new._replace(centers=losses.update_centers(fixed, followed, state.centers, settings.center_rate))
         return loss, (new, {"loss": loss, **metrics})  # eq. 8
 
     slopes, (new, metrics) = jax.grad(objective, has_aux=True)(state.model)
@@ -116,16 +117,16 @@ def step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -
     return new._replace(model=model, moments=moments), metrics
 
 
-def _pools(job: Job, late: Array) -> tuple[Pool | None, Pool | None]:
-    """The source and the target that this variant draws from."""
-    match job.settings.variant:
-        case "source_only":
-            return job.source, None
-        case "target_only":
-            return None, job.labelled
-        case "fine_tuned":
-            return None, jax.tree.map(lambda own, other: jnp.where(late, own, other), job.labelled, job.source)
-    return job.source, job.target
+def _draw(job: Job, key: PRNGKeyArray, late: Array) -> tuple[Array, Array, Array]:
+    """This variant's trials, their labels, and which of them are the target's. Those come last, unless pooled."""
+    size, variant = job.settings.batch_size, job.settings.variant
+    if variant == "pooled":
+        return draw_pooled(key, job.domains[0], job.domains[1], 2 * size)
+    if variant == "fine_tuned":
+        pool = jax.tree.map(lambda own, other: jnp.where(late, own, other), job.labelled, job.source)
+        return *draw(key, pool, size), jnp.full(size, late)
+    pools = {"source_only": job.domains[:1], "target_only": job.domains[-1:]}.get(variant, job.domains)
+    return *draw_each(key, pools, size), jnp.array([pool is job.target for pool in pools]).repeat(size)
 
 
 def predict(settings: Settings, layout: Layout, model: Any, batch: Batch) -> Prediction:

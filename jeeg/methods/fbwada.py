@@ -33,15 +33,17 @@ CRITIC = MLP((64, 32, 16, 1), nn.leaky_relu)
 class Settings(Training):
     """The paper's symbols are in the comments. `batch_size` counts a domain's trials, shared equally by the classes."""
 
+    steps: int = static(200, at_least=0)
+    batch_size: int = static(8, at_least=1)
     critic_learning_rate: float = traced(5e-4)  # w_D
     class_weight: float = traced(1.0)  # w_C
-    adversarial_weight: float = traced(1.0)  # w_adv
+    adversarial_weight: float = traced(0.1)  # w_adv
     critic_steps: int = static(1, at_least=1)  # n_d, for n_c = 1
     critic_clip: float = traced(0.05, above=0)
     source: bool = static(True)
     filter_bank: bool = static(True)
     adversary: bool = static(True)
-    selection_steps: int = static(100, at_least=1)
+    selection_steps: int = static(60, at_least=1)
     bands_hz: tuple[Band, ...] = static(tuple((low, low + 6.0) for low in np.arange(4.0, 33, 4).tolist()))
     crop_s: float = static(2.0, above=0)
     crop_stride_s: float = static(0.04, above=0)
@@ -94,7 +96,7 @@ def init(inputs: Any, job: Job, key: PRNGKeyArray) -> State:
 
     def one_band(key: PRNGKeyArray) -> State:
         model_key, *critic_keys = jax.random.split(key, 1 + job.layout.classes)
-        (features, _), model = band.init_with_output(model_key, inputs[:1], jnp.zeros((1, 1), int), train=False)
+        (features, _), model = band.init_with_output(model_key, inputs[:1], jnp.zeros(1, int), train=False)
         critics = None
         if _has_source(job) and job.settings.adversary:
             critics = _clip(job.settings, jax.vmap(CRITIC.init, (0, None))(jnp.stack(critic_keys), features))
@@ -103,13 +105,13 @@ def init(inputs: Any, job: Job, key: PRNGKeyArray) -> State:
     return jax.vmap(one_band)(jax.random.split(key, len(bank.responses)))
 
 
-def distance(critics: Any, features: Array) -> Array:
-    """Eq. 2 and 3, summed over classes. `features` are (domain, class, sample, feature), the target's last."""
+def distance(critics: Any, features: Array, present: Array) -> Array:
+    """Eq. 2 and 3, summed over the classes `present`. `features` are (domain, class, sample, feature), the target's last."""
 
     def one_class(critic: Any, both: Array) -> Array:
         return losses.wasserstein(functools.partial(CRITIC.apply, critic), both[1], both[0])  # type: ignore[arg-type]
 
-    return jax.vmap(one_class, (0, 1))(critics, features).sum()
+    return jax.vmap(one_class, (0, 1))(critics, features).sum(where=present)
 
 
 def step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -> tuple[State, Metrics]:
@@ -118,12 +120,13 @@ def step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -
     bank, band = network(settings, job.layout)
     draw_key, crop_key, dropout_key = jax.random.split(key, 3)
     trials, labels = _draw(job, draw_key)
-    crops = jax.random.randint(crop_key, (trials.size, settings.crops_per_trial), 0, band.cropping.count)
+    crops = jax.random.randint(crop_key, (settings.crops_per_trial,), 0, band.cropping.count)
+    present = jnp.all(labels == jnp.arange(job.layout.classes)[:, None], axis=(0, 2))
     labels = jnp.repeat(labels.ravel(), settings.crops_per_trial)
     spectra = bank.analyze(Batch(inputs, trials.ravel()).take())
 
     def train_critics(_: Any, carry: Any, features: Array) -> Any:
-        slopes = jax.grad(lambda critics: -distance(critics, features))(carry[0])
+        slopes = jax.grad(lambda critics: -distance(critics, features, present))(carry[0])
         critics, moments = descend(optax.rmsprop(settings.critic_learning_rate), carry[0], carry[1], slopes)
         return _clip(settings, critics), moments
 
@@ -140,7 +143,7 @@ def step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -
                 features = features.reshape(*trials.shape[:2], -1, features.shape[-1])
                 update = functools.partial(train_critics, features=jax.lax.stop_gradient(features))
                 critics = jax.lax.fori_loop(0, settings.critic_steps, update, critics)
-                metrics["critic"] = distance(critics[0], features)
+                metrics["critic"] = distance(critics[0], features, present)
                 loss += settings.adversarial_weight * metrics["critic"]  # eq. 4
             return loss, (statistics, critics, {"loss": loss, **metrics})
 
@@ -158,11 +161,11 @@ def step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -
 def predict(settings: Settings, layout: Layout, model: Any, batch: Batch) -> Prediction:
     """The mean over all crops and bands."""
     bank, band = network(settings, layout)
-    spectra, crops = bank.analyze(batch.take()), np.arange(band.cropping.count)[None]
+    spectra, crops = bank.analyze(batch.take()), np.arange(band.cropping.count)
 
     def one_band(model: Any, response: Array) -> tuple[Array, Array]:
         features, logits = band.apply(model, bank.extract(spectra, response), crops, train=False)
-        per_filter = jnp.reshape(features, (len(spectra), -1, settings.filters)).mean(1)
+        per_filter = jnp.reshape(features, (len(spectra), len(crops), settings.filters, -1)).mean((1, 3))
         return jax.nn.softmax(logits).mean(1), per_filter
 
     probabilities, features = each(one_band, model, bank.responses)
@@ -178,7 +181,7 @@ def _clip(settings: Settings, critics: Any) -> Any:
 
 
 def _draw(job: Job, key: PRNGKeyArray) -> tuple[Array, Array]:
-    """Trials and labels as (domain, class, trial), with the target last."""
+    """Trials and labels as (domain, class, trial), with the target last. A class that is missing is filled from all."""
     classes = job.layout.classes
     size = max(2, job.settings.batch_size // classes)
 

@@ -20,6 +20,8 @@ from jeeg.trials import Trials
 class Settings(Training):
     """The paper's symbols are in the comments. `batch_size` counts the crops of each source, and of the target."""
 
+    steps: int = static(300, at_least=0)
+    batch_size: int = static(16, at_least=1)
     learning_rate: float = traced(5e-4)
     selection: Literal["selective", "all", "pooled"] = static("selective")
     sources: int = traced(0)  # N_s; 0 means half of them, rounded up
@@ -33,15 +35,15 @@ class Settings(Training):
 
 
 class Verdict(NamedTuple):
-    """How a source's discriminators fare: the marginal one first, then one for each class."""
+    """How a source's discriminators fare: the marginal one first, then the conditional one on each class."""
 
-    losses: Float[Array, "... discriminator"]
-    errors: Float[Array, "... discriminator"]
+    losses: Float[Array, "... view"]
+    errors: Float[Array, "... view"]
 
 
 class State(NamedTuple):
     model: Any
-    discriminators: Any  # with a leading source axis
+    discriminators: Any  # (source, marginal or conditional, ...)
     moments: optax.OptState
     selected: Bool[Array, " source"]
     marginal_share: Float[Array, " source"]  # omega
@@ -65,8 +67,8 @@ def init(inputs: Any, job: Job, key: PRNGKeyArray) -> State:
     settings, sources = job.settings, 1 if job.settings.selection == "pooled" else len(job.prior)
     example = _crops(settings, job.layout, inputs[:1])[0]
     (features, _), model = network(settings, job.layout).init_with_output(key, example, train=False)
+    discriminators = {"weights": jnp.zeros((sources, 2, features.shape[1])), "bias": jnp.zeros((sources, 2))}
     shape = (sources, 1 + job.layout.classes)
-    discriminators = {"weights": jnp.zeros((*shape, features.shape[1])), "bias": jnp.zeros(shape)}
     moments = optax.adam(settings.learning_rate).init((model["params"], discriminators))
     epoch = Verdict(jnp.zeros(shape), jnp.zeros(shape))
     return State(model, discriminators, moments, jnp.ones(sources, bool), jnp.full(sources, 0.5), epoch)
@@ -75,9 +77,10 @@ def init(inputs: Any, job: Job, key: PRNGKeyArray) -> State:
 def discriminate(discriminators: Any, source: tuple[Array, Array], target: tuple[Array, Array]) -> Verdict:
     """Eq. 2 and 3 for one source. Each domain is its features and their class probabilities."""
 
-    def scores(features: Array, probabilities: Array) -> Float[Array, "discriminator batch"]:
+    def scores(features: Array, probabilities: Array) -> Float[Array, "view batch"]:
         shares = jnp.concatenate([jnp.ones((1, len(features))), probabilities.T])
-        return shares * (discriminators["weights"] @ features.T) + discriminators["bias"][:, None]
+        which = jnp.minimum(jnp.arange(len(shares)), 1)  # the conditional one judges each class's share in turn
+        return shares * (discriminators["weights"] @ features.T)[which] + discriminators["bias"][which, None]
 
     own, other = scores(*source), scores(*target)
     errors = (jnp.mean(own <= 0, axis=1) + jnp.mean(other > 0, axis=1)) / 2
@@ -105,18 +108,15 @@ def step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -
         features, logits = (values.reshape(*trials.shape, -1) for values in outputs)
         probabilities = jax.lax.stop_gradient(jax.nn.softmax(logits))
         classification = jax.vmap(losses.cross_entropy)(logits, labels)  # eq. 1; 0 for a target without labels
-        verdict = jax.vmap(
-            discriminate, (0, 0, None)
-        )(
-            losses.reverse_gradient(discriminators),  # eq. 9: they raise what the others lower
-            (features[:-1], probabilities[:-1]),
-            (features[-1], probabilities[-1]),
-        )
+        classification, of_target = classification[:-1].reshape(sources, -1).mean(1), classification[-1]
+        by_source = tuple(values[:-1].reshape(sources, -1, values.shape[-1]) for values in (features, probabilities))
+        opponents = losses.reverse_gradient(discriminators)  # eq. 9: they raise what the others lower
+        verdict = jax.vmap(discriminate, (0, 0, None))(opponents, by_source, (features[-1], probabilities[-1]))
         share = state.marginal_share
         domain = share * verdict.losses[:, 0] + (1 - share) * verdict.losses[:, 1:].sum(1)  # eq. 7
-        each = classification[:-1] - settings.adversarial_weight * domain
-        loss = losses.soft_maximum(each, state.selected, settings.sharpness) + classification[-1]  # eq. 8
-        curves = {"classification": classification[:-1], "discriminator": domain}
+        each = classification - settings.adversarial_weight * domain
+        loss = losses.soft_maximum(each, state.selected, settings.sharpness) + of_target  # eq. 8
+        curves = {"classification": classification, "discriminator": domain}
         metrics = {name: jnp.mean(values, where=state.selected) for name, values in curves.items()}
         return loss, (statistics, verdict, {"loss": loss, **metrics})
 
@@ -125,11 +125,12 @@ def step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -
     (params, discriminators), moments = descend(optax.adam(settings.learning_rate), players, state.moments, slopes)
     metrics["sources"] = jnp.zeros(len(job.taught[0].counts), bool).at[job.prior].set(state.selected)
 
-    crops_a_source = job.taught[0].counts.sum() * len(all_crops) // sources
+    crops_a_source = job.taught[0].counts.sum() * len(all_crops) // len(job.prior)
     length = jnp.maximum(1, crops_a_source // settings.batch_size)
     epoch, ends = jax.tree.map(jnp.add, state.epoch, verdict), (index + 1) % length == 0
     count = jnp.where(settings.sources > 0, settings.sources, (sources + 1) // 2)
-    selected = select(epoch.losses[:, 1:].sum(1), count if settings.selection == "selective" else sources)
+    selective = (settings.selection == "selective") & (settings.adversarial_weight > 0)  # else nothing ranks them
+    selected = select(epoch.losses[:, 1:].sum(1), jnp.where(selective, count, sources))
     share = losses.marginal_share(epoch.errors[:, 0] / length, epoch.errors[:, 1:].mean(1) / length)  # eq. 5 and 6
     return State(
         {"params": params, **statistics},
@@ -153,11 +154,8 @@ def _draw(job: Job, key: PRNGKeyArray) -> tuple[Array, Array]:
     """Trials and labels as (domain, batch), with the target last."""
     (source, target), size = job.domains, job.settings.batch_size
     source_key, target_key = jax.random.split(key)
-    if job.settings.selection == "pooled":
-        drawn = jax.tree.map(lambda values: values[None], draw(source_key, source, size))
-    else:
-        keys = jax.random.split(source_key, len(job.prior))
-        drawn = jax.vmap(lambda key, one: draw(key, source, size, subject_cells(source, one)))(keys, job.prior)
+    keys = jax.random.split(source_key, len(job.prior))
+    drawn = jax.vmap(lambda key, one: draw(key, source, size, subject_cells(source, one)))(keys, job.prior)
     return jax.tree.map(lambda many, one: jnp.concatenate([many, one[None]]), drawn, draw(target_key, target, size))
 
 

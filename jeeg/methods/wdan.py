@@ -30,7 +30,7 @@ class Settings(Training):
     learning_rate: float = traced(5e-4)  # alpha_2
     critic_learning_rate: float = traced(5e-4)  # alpha_1
     adaptation: Literal["wasserstein", "gan", "none"] = static("wasserstein")
-    adversarial_weight: float = traced(1.0)  # mu
+    adversarial_weight: float = traced(0.1)  # mu
     penalty_weight: float = traced(10.0)  # lambda
     critic_steps: int = static(5, at_least=1)  # n
     attention: bool = static(True)
@@ -38,7 +38,7 @@ class Settings(Training):
     bands: int = static(6, at_least=1)  # m
     depth: int = static(8, at_least=1)  # d
     window_s: float = static(1.0, above=0)  # w
-    log_variance: bool = static(True)
+    log_variance: bool = static(False)
     features: int = static(64, at_least=1)
     dropout: float = traced(0.5, below=1)
     literal: bool = static(False)

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jeeg.jobs import Batch, Layout
+from jeeg.kernels.backend import transpose
 from jeeg.models.layers import Dropout, safe_log
 from jeeg.models.normalization import MOMENTUM
 from jeeg.models.shallow import Pooling, Stem, stem_inputs
@@ -44,13 +45,15 @@ class BandNetwork(nn.Module):
 
     @nn.compact
     def __call__(
-        self, signals: Float[Array, "batch channel time"], crops: Int[Array, "#batch crop"], *, train: bool
+        self, signals: Float[Array, "batch channel time"], crops: Int[Array, " crop"], *, train: bool
     ) -> tuple[Float[Array, "batch crop feature"], Float[Array, "batch crop class"]]:
         pooling = self.cropping.pooling
         _, power = self.stem(Batch.of(stem_inputs(signals, pooling, self.stem.literal)))
         starts = crops[..., None] * self.cropping.stride + pooling.starts(self.cropping.length)
-        pooled = pooling.matrix(starts.reshape(len(crops), -1)).swapaxes(1, 2) @ power.swapaxes(1, 2)
-        features = jnp.reshape(safe_log(pooled) if self.log_power else pooled, (len(signals), crops.shape[1], -1))
+        pooled = transpose(
+            (power @ pooling.matrix(starts.ravel())).reshape(*power.shape[:2], *starts.shape), (0, 2, 1, 3)
+        )
+        features = jnp.reshape(safe_log(pooled) if self.log_power else pooled, (len(signals), len(crops), -1))
         hidden = nn.Dense(32, use_bias=False)(Dropout(self.dropout)(features, train=train))
         hidden = nn.leaky_relu(nn.BatchNorm(use_running_average=not train, momentum=MOMENTUM)(hidden))
         return features, nn.Dense(self.classes)(hidden)

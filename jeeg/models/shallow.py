@@ -41,8 +41,8 @@ class Pooling:
         return np.arange(0, bins - self.window + 1, self.stride)
 
     def matrix(self, starts: Any) -> Any:
-        """(..., bin, window): the matmul that averages the windows which begin at `starts` (..., window)."""
-        offset = np.arange(self.bins.count)[:, None] - starts[..., None, :]
+        """(bin, window): the matmul that averages the windows which begin at `starts`."""
+        offset = np.arange(self.bins.count)[:, None] - starts
         return ((offset >= 0) & (offset < self.window)) * np.float32(1 / self.window)
 
     def __call__(self, values: Float[Array, "... bin"]) -> Float[Array, "... window"]:

@@ -1,0 +1,17 @@
+"""jeeg's own recipe: the one to use unless you are comparing methods.
+
+    python -m train.main --config=configs/jeeg.py:bci_iv_2b
+
+It runs under every protocol, and is centred on each session's mean trial, which presumes about as many trials of each
+class. docs/methods/jeeg.md has the results, the ablation and what unequal classes cost.
+"""
+
+from ml_collections import ConfigDict
+
+from jeeg.configs.base import base_config
+
+
+def get_config(dataset: str = "simulated") -> ConfigDict:
+    config = base_config("jeeg", dataset, "supervised")
+    config.preprocess = {"band_hz": (4.0, 38.0), "standardize": "none"}
+    return config

@@ -1,0 +1,104 @@
+"""jeeg's own recipe: a cohort's linear model on band covariances over time, refined for one person.
+
+See docs/methods/jeeg.md.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+import scipy.optimize
+import scipy.special
+
+from jeeg.jobs import Batch, Job, Layout
+from jeeg.methods.base import Method, Prediction, job_by_job
+from jeeg.models import courses
+from jeeg.preprocessing import Band, sessions
+from jeeg.settings import Settings, static, traced
+from jeeg.trials import Trials
+
+
+class RecipeSettings(Settings):
+    bands_hz: tuple[Band, ...] = static(((8, 12), (10, 14), (12, 16), (16, 20), (20, 24), (24, 30)))
+    starts_s: tuple[float, ...] = static((0.5, 1.0, 2.0, 3.0))  # of the windows, from the trial's start
+    shrinkage: float = static(0.3, above=0)
+    mirror_share: float = traced(1 / 3, below=1)  # of each trial's weight, given to its mirror image
+    cohort_penalty: float = traced(800.0, above=0)
+    person_penalty: float = traced(300.0, above=0)  # on the distance from the cohort's weights
+    self_training: int = static(0, at_least=0)  # rounds
+
+
+def _grid(settings: RecipeSettings, layout: Layout) -> courses.Grid:
+    return courses.make_grid(layout, settings.bands_hz, settings.starts_s, settings.shrinkage)
+
+
+def prepare(settings: RecipeSettings, trials: Trials) -> Any:
+    grid = _grid(settings, Layout.of(trials))
+    result = np.empty((len(trials), courses.session_features(grid, trials.signals[:1]).size), np.float32)
+    for index in sessions(trials):
+        result[index] = courses.session_features(grid, trials.signals[index])
+    return result
+
+
+def online(settings: RecipeSettings, layout: Layout) -> Callable[[np.ndarray], Any]:
+    return courses.RunningFeatures(_grid(settings, layout))
+
+
+def fit(inputs: np.ndarray, job: Job) -> Any:
+    """The cohort's weights from the sources, then the person's near them. With no sources, the person is the cohort."""
+    settings, one_hot = job.settings, np.eye(job.layout.classes, dtype=np.float32)
+    parts = [(inputs[index], one_hot[labels]) for index, labels, _ in (pool.members() for pool in job.taught)]
+    scale = np.sqrt(np.mean(parts[0][0] ** 2)) + 1e-12
+    parts = [(features / scale, targets) for features, targets in parts]
+    weights = np.zeros((inputs.shape[1], job.layout.classes), np.float32)
+    if job.source is not None:
+        mirror = courses.mirror(job.layout, inputs.shape[1])
+        weights = regress(*parts[0], weights, settings.cohort_penalty, mirror, settings.mirror_share)
+    cohort = weights
+    if job.labelled is not None:
+        weights = regress(*parts[-1], cohort, settings.person_penalty)
+    if job.unlabelled is not None:
+        own = inputs[job.unlabelled.members()[0]] / scale
+        for _ in range(settings.self_training):
+            weights = regress(own, scipy.special.softmax(2 * own @ weights, axis=1), cohort, settings.person_penalty)
+    return {"weights": (weights / scale).astype(np.float32)}
+
+
+def regress(
+    features: np.ndarray,
+    targets: np.ndarray,
+    prior: np.ndarray,
+    penalty: float,
+    mirror: tuple[np.ndarray, np.ndarray] | None = None,
+    share: float = 0.0,
+) -> np.ndarray:
+    """Softmax regression whose summed loss is joined by `penalty / 2` times the squared distance from `prior`.
+
+    Scoring a mirrored trial is scoring the trial with mirrored weights, so no trial is copied.
+    """
+    views: list[tuple[float, Any]] = [(1.0, ...)] if mirror is None else [(1 - share, ...), (share, np.ix_(*mirror))]
+
+    def objective(flat: np.ndarray) -> tuple[float, np.ndarray]:
+        weights = flat.reshape(prior.shape)
+        loss, slope = penalty / 2 * np.sum((weights - prior) ** 2), penalty * (weights - prior)
+        for weight, view in views:
+            logs = scipy.special.log_softmax((features @ weights[view].astype(np.float32)).astype(np.float64), axis=1)
+            loss -= weight * np.sum(targets * logs)
+            slope += weight * ((np.exp(logs) - targets).astype(np.float32).T @ features).T[view]
+        return loss, slope.ravel()
+
+    options = {"ftol": 1e-7, "maxiter": 200}
+    found = scipy.optimize.minimize(
+        objective, prior.ravel().astype(np.float64), jac=True, method="L-BFGS-B", options=options
+    )
+    return found.x.reshape(prior.shape).astype(np.float32)
+
+
+def predict(settings: RecipeSettings, layout: Layout, model: Any, batch: Batch) -> Prediction:
+    features = batch.take()
+    shown = features[:, :: max(1, features.shape[1] // 256)]  # enough for a picture
+    return Prediction(jax.nn.softmax(features @ model["weights"]), shown)
+
+
+METHOD = Method(RecipeSettings, prepare, predict, fit=job_by_job(fit), per_session=True, online=online)
