@@ -15,6 +15,8 @@ from jeeg.train.training import parse_overrides
 
 _COMMANDS = {
     "train": ("training", "train and test a method with each subject held out in turn"),
+    "study": ("studying", "train a named set of configs and report on them"),
+    "report": ("reporting", "compare finished runs in tables, tests and figures"),
     "inspect": ("inspection", "show what is in a recording or a folder of them"),
 }
 

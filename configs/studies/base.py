@@ -1,0 +1,27 @@
+"""What a study is."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from ml_collections import ConfigDict
+
+
+class Member(NamedTuple):
+    """One run: a config's name, the values that set it apart, and its `--sweep`s."""
+
+    config: str
+    values: Mapping[str, Any] = {}
+    sweeps: tuple[str, ...] = ()
+
+
+class Study(NamedTuple):
+    """A flag overrides `shared`, but not a member's values. The first member on each split is its reference."""
+
+    shared: Mapping[str, Any]
+    members: list[Member]
+
+
+def split_of(config: ConfigDict) -> dict[str, Any]:
+    """The keys that give any method the same trials, in the same roles, as `config`."""
+    protocol = {"source_sessions": (), "blocks": None, "test_share": None, **config.protocol.to_dict()}
+    return {f"protocol.{key}": v for key, v in protocol.items()} | {"data.sessions": config.data.get("sessions", ())}

@@ -1,0 +1,95 @@
+"""A study, from its name to its runs and their report."""
+
+import dataclasses
+import importlib
+import shlex
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from jeeg import datasets, methods
+from jeeg.coercion import build
+from jeeg.configs.studies import NAMES
+from jeeg.configs.studies.base import Member, Study
+from jeeg.errors import JeegError, unknown
+from jeeg.protocols import PROTOCOLS
+from jeeg.settings import config_key
+from jeeg.train import console, experiment, runs
+from jeeg.train.config import read_config
+from jeeg.train.report import write_report
+
+_OF_A_METHOD = ("method.", "train.")
+
+
+def conduct(
+    spec: str, overrides: Mapping[str, Any], workdir: str | None, references: Sequence[str], *, dry_run: bool
+) -> None:
+    """Checks and counts all the runs, trains those that are not finished, and reports on them."""
+    name, _, dataset = spec.partition(":")
+    wanted = members(name, dataset or "simulated", overrides)
+    root = Path(workdir or f"runs/study-{name}-{dataset or 'simulated'}").expanduser()
+    if root.exists() and not root.is_dir():
+        raise JeegError(f"--workdir {root} is a file. Give a folder.")
+    planned: dict[Path, tuple[Member, int, str]] = {}
+    for member in wanted:
+        plan = experiment.plan(*member)  # not kept: each holds a copy of the data
+        path = root / "runs" / f"{plan.points[0].name}-{plan.identity[:8]}"
+        planned.setdefault(path, (member, plan.jobs, plan.command))
+    left = [path for path in planned if not (runs.read_info(path) or {}).get("finished")]
+    jobs, jobs_left = (sum(planned[path][1] for path in paths) for paths in (planned, left))
+    print(f"{spec}: {jobs} jobs in {len(planned)} runs; {jobs_left} jobs in {len(left)} runs are left.", flush=True)
+    if dry_run:
+        for path, (_, count, command) in planned.items():
+            print(f"{command} {shlex.quote(f'--workdir={path}')}  # {count} jobs{', done' * (path not in left)}")
+        return
+    for number, path in enumerate(left, 1):
+        console.say(f"Run {number} of {len(left)}: {path}")
+        experiment.execute(experiment.plan(*planned[path][0]), path)
+    finished = [runs.Run.open(path) for path in planned]
+    words = ["jeeg", "study", spec, *(f"--config.{key}={value}" for key, value in overrides.items())]
+    command = shlex.join([*words, *(f"--reference={reference}" for reference in references)])
+    print(f"Report: {write_report(finished, root, references, command)}")
+    if diverged := sum(len(run.info["errors"]) for run in finished):
+        raise JeegError(f"{diverged} of {jobs} jobs diverged. The report marks their runs and lists the causes.")
+
+
+def members(name: str, dataset: str, overrides: Mapping[str, Any]) -> list[Member]:
+    """The study's runs as arguments of `experiment.plan`. What a run is there to vary is not overridden."""
+    if name not in NAMES:
+        raise unknown("study", name, NAMES)
+    if dataset not in datasets.NAMES:
+        raise unknown("dataset", dataset, datasets.NAMES)
+    study: Study = importlib.import_module(f"jeeg.configs.studies.{name}").get_study(dataset)
+    known = dict.fromkeys(key for member in study.members for key in _fields(member.config))
+    for key in overrides:
+        if key.startswith(_OF_A_METHOD) and key not in known:
+            raise unknown("config key", key, known)
+    kept, refused, pinned = [], [], set()
+    for config, own, sweeps in study.members:
+        fields, shipped = _fields(config), read_config(f"{config}:{dataset}")[0]
+        given = {
+            k: v for k, v in {**study.shared, **overrides}.items() if k in fields or not k.startswith(_OF_A_METHOD)
+        }
+        pinned |= overrides.keys() & {*own, *(sweep.partition("=")[0] for sweep in sweeps)}
+        values = {key: value for key, value in {**given, **own}.items() if key not in shipped or shipped[key] != value}
+        protocol = (shipped | values)["protocol.name"]
+        if protocol in PROTOCOLS and protocol not in _protocols(config, shipped | values):
+            refused.append(f"{config}{''.join(f' {own[key]}' for key in own if key in fields)} under {protocol}")
+        else:
+            kept.append(Member(f"{config}:{dataset}", values, sweeps))
+    if pinned:
+        console.say(f"Note: The runs that the study gives their own {', '.join(sorted(pinned))} keep it.")
+    if refused:
+        console.say(f"Note: Left out, since the protocol does not suit the method: {'; '.join(refused)}.")
+    if not kept:
+        raise JeegError(f"No run of the study {name} is left. Leave protocol.name as it is.")
+    return kept
+
+
+def _fields(method: str) -> dict[str, str]:
+    return {config_key(field.name): field.name for field in dataclasses.fields(methods.get(method).settings)}
+
+
+def _protocols(name: str, values: Mapping[str, Any]) -> tuple[str, ...]:
+    method, own = methods.get(name), {field: values[key] for key, field in _fields(name).items() if key in values}
+    return method.protocols(build(method.settings, own, config_key))
