@@ -186,6 +186,8 @@ def _report(path: Path) -> None:
     if (path / "report.html").exists():
         return
     try:
-        importlib.import_module("jeeg.train.report").write_page(runs.Run.open(path))
+        from jeeg.train.report import write_page  # slow to import, and only the leader needs it
+
+        write_page(runs.Run.open(path))
     except Exception as error:
         console.say(f"The run is finished, but its report failed ({error!r}). The same command tries it again.")

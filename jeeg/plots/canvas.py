@@ -40,7 +40,7 @@ def to_svg(draw: Callable[[], Figure], title: str, notes: Sequence[str]) -> str:
         figure = draw()
         width, height = figure.get_size_inches()
         above = wrap(title, round(10.5 * width))
-        below = "\n".join(wrap(note, round(16.5 * width)) for note in notes)
+        below = "".join(f"\n{wrap(note, round(16.5 * width))}" for note in notes)
         figure.suptitle(above, x=0.01, ha="left", fontsize=10, fontweight="bold")
         figure.supxlabel(below, x=0.01, ha="left", fontsize=7.5, color="0.3")
         figure.set_size_inches(width, height + 0.4 + 0.17 * above.count("\n") + 0.13 * below.count("\n"))

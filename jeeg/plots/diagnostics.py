@@ -32,7 +32,6 @@ def plot_matrices(matrices: Mapping[str, Matrix], rows: str, columns: str) -> Fi
     for axes, matrix in zip(all_axes, matrices.values(), strict=True):
         heat_map(axes, *matrix, vmin=0, vmax=100)
         axes.set(ylabel=rows, xlabel=columns)
-        axes.set_box_aspect(1)
     return figure
 
 

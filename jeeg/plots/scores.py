@@ -29,13 +29,15 @@ def plot_overview(groups: Sequence[tuple[str, float, Sequence[Scores]]]) -> Figu
     heights = [max(len(runs) for *_, runs in row) + 0.4 for row in rows]
     width_in = 3.2 + 0.07 * min(34, max(map(len, labels)))
     figure = canvas(columns * width_in, row_in * sum(heights) + 1.05 * len(rows) + 0.3)
-    grid = figure.add_gridspec(len(rows), columns, height_ratios=heights)
-    lowest = min(min([chance, *(v for run in runs for v in run.subjects.values())]) for _, chance, runs in groups)
+    grid = figure.add_gridspec(len(rows), columns, height_ratios=heights, wspace=0.06, hspace=0.04)
+    shown = [list(run.subjects.values()) for *_, runs in groups for run in runs]
+    ends = [value for own in shown for value in (*own, interval(own).low)]
+    lowest = np.nanmin([*ends, *(chance for _, chance, _ in groups)])
     for i, (title, chance, runs) in enumerate(groups):
         axes = figure.add_subplot(grid[i // columns, i % columns])
         for y, run in enumerate(runs):
             mean, low, high = interval(values := list(run.subjects.values()))
-            axes.plot(values, [y] * len(values), "o", color="0.7", markersize=3)
+            axes.plot(values, [y + 0.28] * len(values), "o", color="0.7", markersize=3)
             axes.plot(np.clip([low, high], 0, 100), [y, y], color=COLORS[0], linewidth=1.6)
             axes.plot(mean, y, "o", color=COLORS[0], markersize=6)
             if run.paper is not None:

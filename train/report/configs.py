@@ -10,6 +10,7 @@ from jeeg.train.config import read_config, resolve
 Config = dict[str, str]
 TUNED = "tuned"  # stands for the values of a key that a sweep chose
 CONDITIONS = ("data.", "protocol.")
+_VARIANT = ("method.", "preprocess.")
 INCIDENTAL = ("devices", "data.path", "data.source_path")
 _SPLITTING = (
     "protocol.",
@@ -50,15 +51,15 @@ def splits_data(key: str) -> bool:
 
 
 def label(config: Config, others: Sequence[Config]) -> str:
-    """The method, and each key that departs from its shipped config unless all the runs depart alike."""
+    """The method, and the keys that depart from its shipped config: a variant's always, others if the runs differ."""
     name = config["method.name"]
     if name in methods.NAMES:
         usual = shipped(name, config["data.name"])
     else:
         varied = differing([other for other in others if other["method.name"] == name])
         usual = {key: value for key, value in config.items() if key not in varied}
-    keys = [key for key in differing(others) if key in config and key != "seeds" and not splits_data(key)]
-    keys += [key for key, value in config.items() if value == TUNED and key not in keys]
+    telling = [key for key in differing(others) if key != "seeds" and not splits_data(key)]
+    keys = [key for key in config if key in telling or key.startswith(_VARIANT) or config[key] == TUNED]
     marks = [f"{key.partition('.')[2]}={config[key]}" for key in keys if config[key] != usual.get(key)]
     return f"{name} ({', '.join(marks)})" if marks else name
 

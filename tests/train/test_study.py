@@ -1,0 +1,65 @@
+import pytest
+
+from jeeg import JeegError, methods
+from jeeg.configs.studies import NAMES, wdan
+from jeeg.configs.studies.base import Member, Study
+from jeeg.train import cli, study, sweep
+from jeeg.train.config import read_config, resolve
+from jeeg.train.report import configs, published
+
+TINY = [f"--config.data.simulated.{size}" for size in ("subjects=2", "trials=24", "channels=3", "classes=2")]
+
+
+def experiments(name, dataset, overrides=None):
+    members = study.members(name, dataset, overrides or {})
+    return [resolve(read_config(c)[0] | own | point) for c, own, sweeps in members for point in sweep.points(sweeps)]
+
+
+@pytest.mark.parametrize("name", published.PAPERS)
+def test_a_papers_study_reaches_its_published_figures(name, capsys):
+    reached = [configs.as_text(one.flat()) for one in experiments(name, "bci_iv_2a")]
+    assert "Left out" not in capsys.readouterr().err
+    for figure in published.figures():
+        if (figure.method, figure.dataset) == (name, "bci_iv_2a") and "data.classes" not in figure.changes:
+            assert configs.shipped(name, figure.dataset, tuple(figure.changes.items())) in reached, figure
+
+
+def test_all_methods_share_each_protocols_split():
+    found = experiments("all", "bci_iv_2a")
+    assert {one.name for one in found} == set(methods.NAMES)
+    assert len({(one.protocol, one.data.sessions) for one in found}) == 5
+    assert {one.protocol.name for one in found if one.name == "composite_csp"} == {"supervised", "few_shot"}
+
+
+def test_an_override_spares_closed_forms_and_what_a_run_varies():
+    found = experiments("csp_retraining", "simulated", {"train.steps": 7})
+    steps = {(one.name, getattr(one.settings, "steps", None)) for one in found}
+    assert {("csp_retraining", 0), ("csp_retraining", 7), ("eegnet", 7), ("fbcsp", None)} <= steps
+    with pytest.raises(JeegError, match=r"Did you mean 'train\.steps'"):
+        study.members("drda", "simulated", {"train.step": 7})
+
+
+def test_listing(capsys):
+    assert cli.main(["study"]) == 0
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == list(NAMES)
+    assert cli.main(["study", "drdaa"]) == 1
+    assert "Did you mean 'drda'" in capsys.readouterr().err
+
+
+def test_a_study_counts_trains_reports_and_skips(tmp_path, monkeypatch, capsys):
+    members = [Member("csp_lda", {}, ("protocol.shots=3,5",))]
+    monkeypatch.setattr(wdan, "get_study", lambda dataset: Study({"protocol.name": "few_shot"}, members))
+    command = ["study", "wdan", f"--workdir={tmp_path}", *TINY]
+    assert cli.main([*command, "--dry-run"]) == 0
+    assert "4 jobs in 1 runs are left" in capsys.readouterr().out
+    assert not list(tmp_path.iterdir())
+
+    assert cli.main(command) == 0
+    assert (tmp_path / "figures/calibration-1.svg").exists()
+    assert len(list(tmp_path.glob("runs/*/report.html"))) == 1
+    capsys.readouterr()
+
+    monkeypatch.setattr(study, "write_report", lambda *arguments: "")
+    monkeypatch.setattr(study.experiment, "execute", lambda *arguments: pytest.fail("trained again"))
+    assert cli.main(command) == 0
+    assert "0 jobs in 0 runs are left" in capsys.readouterr().out
