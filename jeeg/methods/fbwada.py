@@ -106,7 +106,7 @@ def init(inputs: Any, job: Job, key: PRNGKeyArray) -> State:
 
 
 def distance(critics: Any, features: Array, present: Array) -> Array:
-    """Eq. 2 and 3, summed over the classes `present`. `features` are (domain, class, sample, feature), the target's last."""
+    """Eq. 2 and 3, summed over the classes `present`. `features` are (source or target, class, sample, feature)."""
 
     def one_class(critic: Any, both: Array) -> Array:
         return losses.wasserstein(functools.partial(CRITIC.apply, critic), both[1], both[0])  # type: ignore[arg-type]

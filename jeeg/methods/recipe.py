@@ -3,6 +3,7 @@
 See docs/methods/jeeg.md.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -18,19 +19,22 @@ from jeeg.preprocessing import Band, sessions
 from jeeg.settings import Settings, static, traced
 from jeeg.trials import Trials
 
+_SHARPNESS_PENALTY = 5.0  # keeps a few calibration trials from moving it far
+
 
 class RecipeSettings(Settings):
     bands_hz: tuple[Band, ...] = static(((8, 12), (10, 14), (12, 16), (16, 20), (20, 24), (24, 30)))
     starts_s: tuple[float, ...] = static((0.5, 1.0, 2.0, 3.0))  # of the windows, from the trial's start
-    shrinkage: float = static(0.3, above=0)
+    shrinkage: float = static(0.3, above=0)  # samples a channel of the session's covariance in each window's
+    sharing: float = static(1.5, at_least=0)  # of weights by bands and windows, from four channels up
+    calibrate: bool = static(True)
     mirror_share: float = traced(1 / 3, below=1)  # of each trial's weight, given to its mirror image
     cohort_penalty: float = traced(800.0, above=0)
     person_penalty: float = traced(300.0, above=0)  # on the distance from the cohort's weights
-    self_training: int = static(0, at_least=0)  # rounds
 
 
 def _grid(settings: RecipeSettings, layout: Layout) -> courses.Grid:
-    return courses.make_grid(layout, settings.bands_hz, settings.starts_s, settings.shrinkage)
+    return courses.make_grid(layout, settings.bands_hz, settings.starts_s, settings.shrinkage, settings.sharing)
 
 
 def prepare(settings: RecipeSettings, trials: Trials) -> Any:
@@ -46,23 +50,37 @@ def online(settings: RecipeSettings, layout: Layout) -> Callable[[np.ndarray], A
 
 
 def fit(inputs: np.ndarray, job: Job) -> Any:
-    """The cohort's weights from the sources, then the person's near them. With no sources, the person is the cohort."""
-    settings, one_hot = job.settings, np.eye(job.layout.classes, dtype=np.float32)
-    parts = [(inputs[index], one_hot[labels]) for index, labels, _ in (pool.members() for pool in job.taught)]
-    scale = np.sqrt(np.mean(parts[0][0] ** 2)) + 1e-12
-    parts = [(features / scale, targets) for features, targets in parts]
-    weights = np.zeros((inputs.shape[1], job.layout.classes), np.float32)
-    if job.source is not None:
-        mirror = courses.mirror(job.layout, inputs.shape[1])
-        weights = regress(*parts[0], weights, settings.cohort_penalty, mirror, settings.mirror_share)
-    cohort = weights
-    if job.labelled is not None:
-        weights = regress(*parts[-1], cohort, settings.person_penalty)
-    if job.unlabelled is not None:
-        own = inputs[job.unlabelled.members()[0]] / scale
-        for _ in range(settings.self_training):
-            weights = regress(own, scipy.special.softmax(2 * own @ weights, axis=1), cohort, settings.person_penalty)
-    return {"weights": (weights / scale).astype(np.float32)}
+    """The cohort's weights from the sources, then the person's near them. Held-out trials set the sharpness."""
+    settings, mirror = job.settings, courses.mirror(job.layout, inputs.shape[1])
+    scale = np.sqrt(np.mean(inputs[job.taught[0].members()[0]] ** 2)) + 1e-12
+    weights, sharpness = np.zeros((inputs.shape[1], job.layout.classes), np.float32), 1.0
+    for pool in job.taught:
+        index, labels, _ = pool.members()
+        order = np.argsort(index)
+        features, targets = inputs[index[order]] / scale, np.eye(job.layout.classes, dtype=np.float32)[labels[order]]
+        solve = functools.partial(regress, prior=weights, penalty=settings.person_penalty)
+        if pool is job.source:
+            solve = functools.partial(
+                solve, penalty=settings.cohort_penalty, mirror=mirror, share=settings.mirror_share
+            )
+        if settings.calibrate:
+            sharpness = _sharpness(solve, features, targets, sharpness)
+        weights = solve(features, targets)
+    return {"weights": (sharpness * weights / scale).astype(np.float32)}
+
+
+def _sharpness(solve: Callable[..., np.ndarray], features: np.ndarray, targets: np.ndarray, prior: float) -> float:
+    """The factor on the logits with which a model of each half of the trials best predicts the other half."""
+    early, late = slice(len(features) // 2), slice(len(features) // 2, None)
+    logits = np.concatenate(
+        [features[held] @ solve(features[kept], targets[kept]) for held, kept in ((early, late), (late, early))]
+    )
+
+    def loss(factor: float) -> float:
+        stay = _SHARPNESS_PENALTY * np.log(factor / prior) ** 2
+        return stay - np.sum(targets * scipy.special.log_softmax(factor * logits, axis=1))
+
+    return scipy.optimize.minimize_scalar(loss, bounds=(0.1, 10), method="bounded").x
 
 
 def regress(
@@ -88,7 +106,7 @@ def regress(
             slope += weight * ((np.exp(logs) - targets).astype(np.float32).T @ features).T[view]
         return loss, slope.ravel()
 
-    options = {"ftol": 1e-7, "maxiter": 200}
+    options = {"ftol": 1e-5, "maxiter": 200}
     found = scipy.optimize.minimize(
         objective, prior.ravel().astype(np.float64), jac=True, method="L-BFGS-B", options=options
     )

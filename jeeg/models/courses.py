@@ -18,15 +18,18 @@ _SIDES = {"left": "right", "right": "left"}
 
 
 class Grid(NamedTuple):
-    """Bands by windows. `analysis` takes a trial to its bands' analytic signals, at a rate that suits their envelopes."""
+    """Bands by windows. `analysis` takes a trial to its bands' analytic signals, at their envelopes' rate."""
 
     analysis: np.ndarray  # (time, band x moment x part)
     windows: tuple[slice, ...]  # of moment x part
     shrinkage: np.ndarray  # (band, window, 1, 1)
+    sharing: float
 
 
 @functools.lru_cache(maxsize=8)
-def make_grid(layout: Layout, bands_hz: tuple[Band, ...], starts_s: tuple[float, ...], prior: float) -> Grid:
+def make_grid(
+    layout: Layout, bands_hz: tuple[Band, ...], starts_s: tuple[float, ...], prior: float, sharing: float
+) -> Grid:
     """Each window lasts until the next starts, or the trial ends. A covariance is shrunk towards the session's as if
     `prior` samples a channel of that had been seen, since a short window of a narrow band holds few independent ones.
     """
@@ -43,7 +46,8 @@ def make_grid(layout: Layout, bands_hz: tuple[Band, ...], starts_s: tuple[float,
     analysis = np.stack([analytic.real, analytic.imag], axis=-1).reshape(layout.samples, -1).astype(np.float32)
     windows = tuple(itertools.starmap(slice, itertools.pairwise((2 * np.searchsorted(moments, edges)).tolist())))
     independent = 2 * np.outer([high - low for low, high in bands_hz], np.diff(edges))
-    return Grid(analysis, windows, (prior * layout.channels / (prior * layout.channels + independent))[..., None, None])
+    shrinkage = prior * layout.channels / (prior * layout.channels + independent)
+    return Grid(analysis, windows, shrinkage[..., None, None], sharing)
 
 
 def covariances(grid: Grid, signals: np.ndarray) -> np.ndarray:
@@ -58,7 +62,18 @@ def relative(grid: Grid, matrices: np.ndarray, reference: np.ndarray) -> np.ndar
     """(trial, feature): tangent vectors at each band's `reference` (band, channel, channel)."""
     whiteners = np.stack([inverse_sqrt(band) for band in reference])[:, None]
     shrunk = (1 - grid.shrinkage) * (whiteners @ matrices @ whiteners) + grid.shrinkage * np.eye(matrices.shape[-1])
-    return tangent_vectors(shrunk).reshape(len(matrices), -1)
+    return _share(tangent_vectors(shrunk), matrices.shape[-1], grid.sharing).reshape(len(matrices), -1)
+
+
+def _share(vectors: np.ndarray, channels: int, sharing: float) -> np.ndarray:
+    """Reweights (trial, band, window, entry) so that a plain penalty favours what many channels leave room to learn:
+    weights that bands and windows have in common, and powers over the far more numerous correlations.
+    """
+    if not sharing or channels <= 3:
+        return vectors
+    for axis in (1, 2):
+        vectors = vectors + sharing * (1 - 3 / channels) * vectors.mean(axis, keepdims=True)
+    return vectors * np.where(np.equal(*np.triu_indices(channels)), 1, np.sqrt(2 / (channels - 1)))
 
 
 def session_features(grid: Grid, signals: np.ndarray) -> np.ndarray:
