@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import optax
 from jaxtyping import Array, Float
 
+from jeeg.preprocessing import Preprocessing
 from jeeg.protocols import PROTOCOLS
 
 Metrics = dict[str, Array]
@@ -34,6 +35,7 @@ class Method(NamedTuple):
         per_session: whether `prepare` uses a session's other trials, which makes a run transductive.
         online: for such a method, `(settings, layout) -> f`, where `f` prepares a session's trials one at a time,
             from (channel, time) to a row, and remembers only the past. Causal preprocessing needs it.
+        preprocessing: what `Classifier` does to the trials first, unless told otherwise. A run takes its config's.
     """
 
     settings: Any
@@ -46,6 +48,7 @@ class Method(NamedTuple):
     protocols: Callable[[Any], tuple[str, ...]] = lambda settings: PROTOCOLS
     per_session: bool = False
     online: Callable[..., Callable[[Any], Any]] | None = None
+    preprocessing: Preprocessing = Preprocessing()
 
 
 def job_by_job(solve: Callable[[Any, Any], Any]) -> Callable[..., list[Any]]:

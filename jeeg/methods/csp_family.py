@@ -13,7 +13,7 @@ from jeeg.errors import JeegError
 from jeeg.jobs import Batch, Job, Layout
 from jeeg.methods.base import Method, Prediction, job_by_job
 from jeeg.models.linear import from_estimator, linear, log_variances
-from jeeg.preprocessing import Band, split_band
+from jeeg.preprocessing import Band, Preprocessing, split_band
 from jeeg.settings import Settings, static, traced
 from jeeg.trials import Trials
 
@@ -88,13 +88,17 @@ def _predict(settings: Any, layout: Layout, model: Any, batch: Batch) -> Predict
     return Prediction(jax.nn.softmax(linear(model, features)), features)
 
 
-CSP_LDA = Method(CspSettings, _broad_band, _predict, fit=job_by_job(_csp_lda))
-EA_CSP_LDA = CSP_LDA  # the alignment is `preprocess.align`
+_MU_BETA = Preprocessing((8.0, 30.0), standardize="none")
+CSP_LDA = Method(CspSettings, _broad_band, _predict, fit=job_by_job(_csp_lda), preprocessing=_MU_BETA)
+EA_CSP_LDA = CSP_LDA._replace(preprocessing=Preprocessing((8.0, 30.0), standardize="none", align=True))
 COMPOSITE_CSP = Method(
     CompositeSettings,
     _broad_band,
     _predict,
     fit=job_by_job(_composite_csp),
     protocols=lambda settings: ("supervised", "few_shot"),
+    preprocessing=_MU_BETA,
 )
-FBCSP = Method(FbcspSettings, _bank, _predict, fit=job_by_job(_fbcsp))
+FBCSP = Method(
+    FbcspSettings, _bank, _predict, fit=job_by_job(_fbcsp), preprocessing=Preprocessing(None, standardize="none")
+)

@@ -17,7 +17,7 @@ from jeeg.jobs import Batch, Job, Layout, draw_each
 from jeeg.methods import adaptation
 from jeeg.methods.base import Method, Metrics, Prediction, descend, job_by_job
 from jeeg.models.linear import Covariances, from_estimator, linear, log_variances
-from jeeg.preprocessing import Band, split_band
+from jeeg.preprocessing import Band, Preprocessing, split_band
 from jeeg.protocols import ADAPTIVE, PROTOCOLS
 from jeeg.settings import Training, static, traced
 from jeeg.trials import Trials
@@ -150,4 +150,7 @@ def _adaptation(job: Job) -> str:
     return job.settings.adaptation
 
 
-METHOD = Method(Settings, prepare, predict, init, step, job_by_job(_classical), finish, protocols)
+PREPROCESSING = Preprocessing((8.0, 32.0), order=4, standardize="none")
+METHOD = Method(
+    Settings, prepare, predict, init, step, job_by_job(_classical), finish, protocols, preprocessing=PREPROCESSING
+)

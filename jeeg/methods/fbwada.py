@@ -22,7 +22,7 @@ from jeeg.methods.base import Method, Metrics, Prediction, descend
 from jeeg.models.fbwada import BandNetwork, Cropping
 from jeeg.models.layers import MLP
 from jeeg.models.shallow import Pooling, Stem
-from jeeg.preprocessing import Band
+from jeeg.preprocessing import Band, Preprocessing
 from jeeg.protocols import CALIBRATED
 from jeeg.settings import Training, static, traced
 from jeeg.trials import Trials
@@ -198,4 +198,7 @@ def _draw(job: Job, key: PRNGKeyArray) -> tuple[Array, Array]:
     return jax.tree.map(lambda *domains: jnp.stack(domains), *drawn)
 
 
-METHOD = Method(Settings, prepare, predict, init, step, fit, protocols=lambda settings: CALIBRATED)
+PREPROCESSING = Preprocessing(filter="fir", standardize="session")
+METHOD = Method(
+    Settings, prepare, predict, init, step, fit, protocols=lambda settings: CALIBRATED, preprocessing=PREPROCESSING
+)

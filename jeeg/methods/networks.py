@@ -21,6 +21,7 @@ from jeeg.models.eegnet import EegnetExtractor, Front, front_inputs
 from jeeg.models.layers import Classified
 from jeeg.models.lmda import LmdaExtractor
 from jeeg.models.shallow import Pooling, ShallowExtractor, Stem, stem_inputs
+from jeeg.preprocessing import Preprocessing
 from jeeg.protocols import ADAPTIVE, PROTOCOLS
 from jeeg.settings import Training, static, traced
 from jeeg.trials import Trials
@@ -49,6 +50,7 @@ class NetworkSettings(Training):
 
 
 class ShallowSettings(NetworkSettings):
+    steps: int = static(400, at_least=0)
     filters: int = static(40, at_least=1)
     pool_s: float = static(0.3, above=0)
     stride_s: float = static(0.06, above=0)
@@ -68,6 +70,7 @@ class ShallowSettings(NetworkSettings):
 
 
 class CnnLstmSettings(ShallowSettings):
+    steps: int = static(600, at_least=0)
     filters: int = static(16, at_least=1)
     pool_s: float = static(0.48, above=0)
     stride_s: float = static(0.24, above=0)
@@ -78,6 +81,8 @@ class CnnLstmSettings(ShallowSettings):
 
 
 class DeepSettings(NetworkSettings):
+    steps: int = static(400, at_least=0)
+    batch_size: int = static(16, at_least=1)
     kernel_s: float = static(0.04, above=0)
 
     def network(self, layout: Layout) -> nn.Module:
@@ -85,6 +90,8 @@ class DeepSettings(NetworkSettings):
 
 
 class EegnetSettings(NetworkSettings):
+    steps: int = static(600, at_least=0)
+    batch_size: int = static(16, at_least=1)
     kernel_s: float = static(0.256, above=0)
     pool_s: float = static(0.016, above=0)
     maps: int = static(8, at_least=1)
@@ -101,6 +108,7 @@ class EegnetSettings(NetworkSettings):
 
 
 class AtcnetSettings(EegnetSettings):
+    steps: int = static(400, at_least=0)
     pool_s: float = static(0.032, above=0)
     maps: int = static(16, at_least=1)
     dropout: float = traced(0.3, below=1)
@@ -110,6 +118,8 @@ class AtcnetSettings(EegnetSettings):
 
 
 class LmdaSettings(NetworkSettings):
+    steps: int = static(300, at_least=0)
+    batch_size: int = static(8, at_least=1)
     kernel_s: float = static(0.3, above=0)
     pool_s: float = static(0.02, above=0)
     dropout: float = traced(0.65, below=1)
@@ -170,7 +180,15 @@ def protocols(settings: NetworkSettings) -> tuple[str, ...]:
 
 def method(settings: Callable[..., NetworkSettings]) -> Method:
     """The method that trains the network of a subclass of `NetworkSettings`."""
-    return Method(settings, lambda settings, trials: settings.prepare(trials), predict, init, step, protocols=protocols)
+    return Method(
+        settings,
+        lambda settings, trials: settings.prepare(trials),
+        predict,
+        init,
+        step,
+        protocols=protocols,
+        preprocessing=Preprocessing(standardize="session"),
+    )
 
 
 SHALLOW, CNN_LSTM, DEEP = map(method, (ShallowSettings, CnnLstmSettings, DeepSettings))

@@ -15,7 +15,7 @@ import scipy.special
 from jeeg.jobs import Batch, Job, Layout
 from jeeg.methods.base import Method, Prediction, job_by_job
 from jeeg.models import courses
-from jeeg.preprocessing import Band, sessions
+from jeeg.preprocessing import Band, Preprocessing, sessions
 from jeeg.settings import Settings, static, traced
 from jeeg.trials import Trials
 
@@ -119,4 +119,7 @@ def predict(settings: RecipeSettings, layout: Layout, model: Any, batch: Batch) 
     return Prediction(jax.nn.softmax(features @ model["weights"]), shown)
 
 
-METHOD = Method(RecipeSettings, prepare, predict, fit=job_by_job(fit), per_session=True, online=online)
+PREPROCESSING = Preprocessing(standardize="none")
+METHOD = Method(
+    RecipeSettings, prepare, predict, fit=job_by_job(fit), per_session=True, online=online, preprocessing=PREPROCESSING
+)

@@ -12,7 +12,7 @@ from jeeg import geometry
 from jeeg.jobs import Batch, Job, Layout
 from jeeg.methods.base import Method, Prediction, job_by_job
 from jeeg.models.linear import from_estimator, linear
-from jeeg.preprocessing import Band, inverse_sqrt
+from jeeg.preprocessing import Band, Preprocessing, inverse_sqrt
 from jeeg.settings import Settings, static, traced
 from jeeg.trials import Trials
 
@@ -61,5 +61,10 @@ def _classify(settings: TangentSettings, layout: Layout, model: Any, batch: Batc
     return Prediction(jax.nn.softmax(linear(model, batch.take())), batch.take())
 
 
-RA_MDM = Method(MdmSettings, _matrices, _nearest_center, fit=job_by_job(_class_centers), per_session=True)
-TANGENT_SPACE = Method(TangentSettings, _vectors, _classify, fit=job_by_job(_regression), per_session=True)
+_MU_BETA, _UNFILTERED = (Preprocessing(band, standardize="none") for band in ((8.0, 30.0), None))
+RA_MDM = Method(
+    MdmSettings, _matrices, _nearest_center, fit=job_by_job(_class_centers), per_session=True, preprocessing=_MU_BETA
+)
+TANGENT_SPACE = Method(
+    TangentSettings, _vectors, _classify, fit=job_by_job(_regression), per_session=True, preprocessing=_UNFILTERED
+)

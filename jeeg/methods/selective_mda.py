@@ -12,6 +12,7 @@ from jeeg.jobs import Batch, Job, Layout, draw, subject_cells
 from jeeg.methods.base import Method, Metrics, Prediction, descend, job_by_job
 from jeeg.models.deep import DeepExtractor
 from jeeg.models.layers import Classified
+from jeeg.preprocessing import Preprocessing
 from jeeg.protocols import ADAPTIVE
 from jeeg.settings import Training, static, traced
 from jeeg.trials import Trials
@@ -165,4 +166,14 @@ def _crops(settings: Settings, layout: Layout, signals: Array) -> list[Array]:
     return [signals[..., start : start + length] for start in starts]
 
 
-METHOD = Method(Settings, prepare, predict, init, step, job_by_job(list_sources), protocols=lambda settings: ADAPTIVE)
+PREPROCESSING = Preprocessing(standardize="session")
+METHOD = Method(
+    Settings,
+    prepare,
+    predict,
+    init,
+    step,
+    job_by_job(list_sources),
+    protocols=lambda settings: ADAPTIVE,
+    preprocessing=PREPROCESSING,
+)

@@ -16,7 +16,7 @@ from jeeg.kernels.band_variance import Bank
 from jeeg.methods.base import Method, Metrics, Prediction, descend
 from jeeg.models.layers import MLP
 from jeeg.models.wdan import WdanExtractor
-from jeeg.preprocessing import Band, check_band, split_band
+from jeeg.preprocessing import Band, Preprocessing, check_band, split_band
 from jeeg.protocols import ADAPTIVE, PROTOCOLS
 from jeeg.settings import Training, static, traced
 from jeeg.trials import Trials
@@ -153,4 +153,5 @@ def protocols(settings: Settings) -> tuple[str, ...]:
     return PROTOCOLS if settings.adaptation == "none" else ADAPTIVE
 
 
-METHOD = Method(Settings, prepare, predict, init, step, protocols=protocols)
+PREPROCESSING = Preprocessing((8.0, 32.0), order=4, standardize="session")
+METHOD = Method(Settings, prepare, predict, init, step, protocols=protocols, preprocessing=PREPROCESSING)
