@@ -1,14 +1,27 @@
 """Domain adaptation for motor-imagery EEG, in JAX."""
 
+import importlib
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from jeeg.errors import JeegError, JeegWarning
 from jeeg.trials import Trials
 
+if TYPE_CHECKING:
+    from jeeg.decoder import Decoder
+    from jeeg.estimator import Classifier
+
 __version__ = "0.1.0"
-__all__ = ["JeegError", "JeegWarning", "Trials"]
+__all__ = ["Classifier", "Decoder", "JeegError", "JeegWarning", "Trials"]
+_LAZY = {"Classifier": "jeeg.estimator", "Decoder": "jeeg.decoder"}  # they import JAX, which takes seconds
 
 # In a checkout, `jeeg.configs`, `jeeg.datasets` and `jeeg.train` lie beside this package, not inside it.
 _checkout = Path(__file__).resolve().parent.parent
 if (_checkout / "pyproject.toml").is_file() and (_checkout / "train" / "main.py").is_file():
     __path__.append(str(_checkout))
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'jeeg' has no attribute {name!r}")
+    return getattr(importlib.import_module(_LAZY[name]), name)

@@ -18,6 +18,10 @@ _COMMANDS = {
     "study": ("studying", "train a named set of configs and report on them"),
     "report": ("reporting", "compare finished runs in tables, tests and figures"),
     "inspect": ("inspection", "show what is in a recording or a folder of them"),
+    "calibrate": ("calibrating", "make a model for one person"),
+    "predict": ("predicting", "decode the trials of recordings with a model"),
+    "stream": ("streaming", "decode a live stream with a model"),
+    "export": ("exporting", "write a model with its preprocessing for onnxruntime"),
 }
 
 

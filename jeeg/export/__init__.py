@@ -1,0 +1,73 @@
+"""A decoder with its preprocessing as one ONNX graph, from raw trials to probabilities. See docs/models.md."""
+
+import dataclasses
+import json
+import os
+from typing import Any
+
+import jax
+import numpy as np
+
+from jeeg.decoder import Decoder, free_path
+from jeeg.errors import JeegError
+from jeeg.export import stages
+from jeeg.export.graph import Graph, Rows
+from jeeg.extras import require
+from jeeg.files import atomic
+from jeeg.jobs import Batch
+from jeeg.methods import wdan
+from jeeg.trials import Trials
+
+__all__ = ["to_onnx"]
+
+_TOLERANCE = 1e-3
+_PROBE_TRIALS = 12
+
+
+def to_onnx(decoder: Decoder, path: str | os.PathLike[str], *, overwrite: bool = False) -> float:
+    """Writes a graph from `signals` (trial, channel, time), float32 in volts, to `probabilities` (trial, class).
+
+    The file is written only if onnxruntime agrees with `decoder.predict_proba` on a session of noise. Returns the
+    largest difference between the two.
+    """
+    runtime, path = require("onnxruntime", "onnx"), free_path(path, overwrite)
+    probe = _probe(decoder)
+    content = _model(decoder, probe).SerializeToString()
+    options = runtime.SessionOptions()
+    options.intra_op_num_threads, options.log_severity_level = 1, 3
+    session = runtime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
+    difference = float(np.abs(session.run(None, {"signals": probe.signals})[0] - decoder.predict_proba(probe)).max())
+    if not difference <= _TOLERANCE:
+        raise JeegError(
+            f"In onnxruntime the probabilities of {decoder.name} are off by {difference:.2g}, so nothing was written. "
+            "Decode with `jeeg predict`, and report this as a bug."
+        )
+    with atomic(path, "wb") as file:
+        file.write(content)
+    return difference
+
+
+def _model(decoder: Decoder, probe: Trials) -> Any:
+    if hasattr(decoder.settings, "literal"):  # the layers as published take signals; WDAN's tuned ones need no FFT
+        settings = dataclasses.replace(decoder.settings, literal=not isinstance(decoder.settings, wdan.Settings))
+        decoder = dataclasses.replace(decoder, settings=settings)
+    graph, signals = Graph(), Rows("signals", probe.signals.shape[1:], np.float32)
+    rows, structure = stages.prepared(graph, decoder, stages.preprocessed(graph, decoder, signals), probe)
+
+    def predict(row: jax.Array) -> jax.Array:
+        batch = Batch.of(structure.unflatten([row[None]]))
+        return decoder.method.predict(decoder.settings, decoder.layout, decoder.model, batch).probabilities[0]
+
+    facts = {key: getattr(decoder, key) for key in ("name", "channels", "classes", "sfreq", "tmin", "per_session")}
+    facts |= {"unit": "V", "simulated": bool(decoder.info.get("simulated"))}
+    metadata = {key: json.dumps(value) for key, value in facts.items()}
+    return graph.model(signals, graph.map(predict, rows, double=False), metadata)
+
+
+def _probe(decoder: Decoder) -> Trials:
+    """Noise of the size of EEG, mixed anew in each trial."""
+    generator, size = np.random.default_rng(0), len(decoder.channels)
+    mixing = np.eye(size) + generator.normal(0, 0.3 / size**0.5, (_PROBE_TRIALS, size, size))
+    signals = mixing @ generator.normal(0, 1e-5, (_PROBE_TRIALS, size, decoder.samples))
+    one = np.ones(_PROBE_TRIALS, int)
+    return Trials(signals, -one, one, one, one, decoder.channels, decoder.classes, decoder.sfreq, decoder.tmin)

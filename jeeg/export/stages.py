@@ -1,0 +1,128 @@
+"""The host code between raw trials and a method's `predict`, once more in a form that can be traced.
+
+A filter is linear, so its matrix is what the host code makes of the identity.
+"""
+
+import dataclasses
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jeeg.decoder import Decoder
+from jeeg.errors import JeegError
+from jeeg.export import matrices
+from jeeg.export.graph import Graph, Rows
+from jeeg.methods import csp_family, csp_retraining, recipe
+from jeeg.models import courses
+from jeeg.preprocessing import Band, Preprocessing, butterworth_bandpass, preprocess, split_band
+from jeeg.trials import Trials
+
+
+def preprocessed(graph: Graph, decoder: Decoder, signals: Rows) -> Rows:
+    """`preprocessing.preprocess`, in float64."""
+    settings = decoder.preprocessing
+    rows = graph.map(lambda trial: 1e6 * trial.astype(np.float64), signals)
+    if settings.band_hz is not None:
+        response = _response(decoder)
+        rows = graph.map(lambda trial: _centred(trial) @ response, rows)  # a band-pass passes no constant
+    if settings.standardize == "trial":
+        rows = graph.map(functools.partial(_moving_standardize, decay=settings.decay), rows)
+    if not settings.per_session:
+        return rows
+    by_session = settings.standardize == "session"
+    mean = graph.mean(graph.map(lambda trial: trial.mean(1, keepdims=True), rows), settings.causal)
+    second = graph.mean(graph.map(lambda trial: trial @ trial.T / trial.shape[1], rows), settings.causal)
+    covariance = graph.map(lambda mean, second: second - mean * mean.T, mean, second)
+    whole = covariance if settings.causal else graph.mean(graph.map(_covariance, rows), running=False)
+
+    def scale(trial: Array, mean: Array, covariance: Array, whole: Array) -> Array:
+        if by_session:
+            spread = jnp.sqrt(jnp.maximum(jnp.sum(covariance * np.eye(len(trial)), axis=1, keepdims=True), 0))
+            trial, whole = _divide(trial - mean, spread), _divide(whole, spread * spread.T)
+        return matrices.inverse_sqrt(whole) @ trial if settings.align else trial
+
+    return graph.map(scale, rows, mean, covariance, whole)
+
+
+def prepared(graph: Graph, decoder: Decoder, rows: Rows, example: Trials) -> tuple[Rows, Any]:
+    """The method's `prepare`, and the structure in which `predict` takes the one array that it gives."""
+    method, settings = decoder.method, decoder.settings
+    leaves, structure = jax.tree.flatten(method.prepare(settings, example))
+    if method.prepare is recipe.prepare:
+        rows = _recipe(graph, decoder, rows)
+    elif method.prepare in (csp_family.CSP_LDA.prepare, csp_family.FBCSP.prepare, csp_retraining.prepare):
+        has_bank = method.prepare is csp_family.FBCSP.prepare or getattr(settings, "variant", None) == "fbcsp"
+        rows = _band_covariances(graph, decoder, rows, split_band(settings.bank_hz, settings.bands) if has_bank else ())
+    elif method.per_session or len(leaves) > 1 or not np.array_equal(leaves[0], example.signals):
+        raise JeegError(
+            f"{decoder.name} cannot be exported: its `prepare` is NumPy code that has no counterpart in ONNX. "
+            "Decode with `jeeg predict`, or choose another method, such as jeeg."
+        )
+    return graph.map(lambda row: row.astype(np.float32), rows), structure
+
+
+def _response(decoder: Decoder) -> np.ndarray:
+    """(time, time): the model's band-pass."""
+    alone: Preprocessing = dataclasses.replace(decoder.preprocessing, standardize="none", align=False)
+    impulses = np.eye(decoder.samples)[None] * 1e-6
+    names = tuple(map(str, range(decoder.samples)))
+    one = np.ones(1, int)
+    return preprocess(Trials(impulses, -one, one, one, one, names, (), decoder.sfreq), alone).signals[0]
+
+
+def _moving_standardize(trial: Array, decay: float) -> Array:
+    time = np.arange(trial.shape[1])
+    weights = np.triu((1 - decay) * decay ** np.abs(time - time[:, None])).astype(np.float32)
+    trial = _centred(trial)  # the moving mean starts from the trial's own
+    centred = trial - trial @ weights
+    variance = centred**2 @ weights + decay ** (time + 1) * jnp.mean(trial**2, axis=1, keepdims=True)
+    return _divide(centred, jnp.sqrt(variance))
+
+
+def _band_covariances(graph: Graph, decoder: Decoder, rows: Rows, bands_hz: tuple[Band, ...]) -> Rows:
+    responses = [butterworth_bandpass(np.eye(decoder.samples), decoder.sfreq, band, 4) for band in bands_hz]
+
+    def covariances(trial: Array) -> Array:
+        bands = [_centred(trial).astype(np.float32) @ response for response in responses] or [trial]
+        return jnp.stack([_covariance(band.astype(np.float64)) for band in bands])
+
+    return graph.map(covariances, rows)
+
+
+def _recipe(graph: Graph, decoder: Decoder, rows: Rows) -> Rows:
+    """`courses.session_features`, or `courses.RunningFeatures` if the model is causal."""
+    settings, running = decoder.settings, decoder.preprocessing.causal
+    grid = courses.make_grid(decoder.layout, settings.bands_hz, settings.starts_s, settings.shrinkage)
+    first, second = np.triu_indices(len(decoder.channels))
+
+    def covariances(trial: Array) -> Array:
+        analytic = (trial.astype(np.float32) @ grid.analysis).astype(np.float64)
+        analytic = analytic.reshape(len(trial), len(grid.shrinkage), -1).swapaxes(0, 1)
+        parts = (analytic[..., window] for window in grid.windows)
+        return jnp.stack([part @ part.swapaxes(1, 2) / part.shape[2] for part in parts], axis=1)
+
+    def relative(own: Array, reference: Array) -> Array:
+        whiteners = jnp.broadcast_to(matrices.inverse_sqrt(reference.mean(1, keepdims=True)), own.shape)
+        shrunk = (1 - grid.shrinkage) * (whiteners @ own @ whiteners) + grid.shrinkage * np.eye(own.shape[-1])
+        return (matrices.logarithm(shrunk)[..., first, second] * np.where(first == second, 1, np.sqrt(2))).ravel()
+
+    rows = graph.map(covariances, rows)
+    rows = graph.map(relative, rows, graph.mean(rows, running))
+    return graph.map(jnp.subtract, rows, graph.mean(rows, running))
+
+
+def _centred(trial: Array) -> Array:
+    return trial - trial.mean(-1, keepdims=True)
+
+
+def _covariance(trial: Array) -> Array:
+    centred = _centred(trial)
+    return centred @ centred.T / trial.shape[1]
+
+
+def _divide(values: Array, scale: Array) -> Array:
+    return values / jnp.where(scale > 0, scale, 1.0)
