@@ -129,7 +129,8 @@ class Decoder:
         header, weights = _read(Path(path).expanduser())
         if method is None and (header["name"] not in methods.NAMES or header["info"].get("own_method")):
             raise JeegError(
-                f"{path} is of a method of your own, {header['name']!r}. Give its file as --config, or its Method as `method`."
+                f"{path} is of a method of your own, {header['name']!r}. "
+                "Give its file as --config, or its Method as `method`."
             )
         method = method or methods.get(header["name"])
         return cls(

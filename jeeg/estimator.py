@@ -104,8 +104,7 @@ class Classifier(ClassifierMixin, BaseEstimator):
         person = self.decoder_.conform(self._read(X, y, None, sessions, self.decoder_))
         if len(person.subjects) > 1:
             raise JeegError(f"`adapt` takes one person's trials, not those of {', '.join(person.subjects)}.")
-        number = {str(name): i for names in (self.classes_, self.decoder_.classes) for i, name in enumerate(names)}
-        person = _relabel(person.without_labels() if y is None else person, number, self.decoder_.classes)
+        person = self._numbered(person.without_labels() if y is None else person)
         self._train(self._trainer(), self._cohort, as_person(person))
         return self
 
@@ -134,6 +133,15 @@ class Classifier(ClassifierMixin, BaseEstimator):
         likeliest = self.predict_proba(X, subjects=subjects, sessions=sessions).argmax(1)
         return self.classes_[likeliest]
 
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """The accuracy on the labelled trials. Without `y`, Epochs and Trials give their own labels."""
+        predicted = self.predict_proba(X).argmax(1)
+        labels = self._numbered(self._read(X, y, None, None, self.decoder_)).labels
+        if not (known := labels != UNLABELLED).any():
+            raise JeegError("There is no labelled trial to score. Give `y`.")
+        weights = None if sample_weight is None else np.asarray(sample_weight)[known]
+        return float(np.average((predicted == labels)[known], weights=weights))
+
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Writes the model, without the training trials, for `load` and for `jeeg predict`."""
         check_is_fitted(self)
@@ -153,6 +161,11 @@ class Classifier(ClassifierMixin, BaseEstimator):
         self.decoder_, self.classes_ = decoder, np.array(decoder.info.get("labels", decoder.classes))
         self._cohort, self._reference, self._mixed = None, None, False
         return self
+
+    def _numbered(self, trials: Trials) -> Trials:
+        """The trials with the model's classes, which they may call by label or by name."""
+        number = {str(name): i for names in (self.classes_, self.decoder_.classes) for i, name in enumerate(names)}
+        return _relabel(trials, number, self.decoder_.classes)
 
     def _trainer(self) -> Trainer:
         method = self.method if isinstance(self.method, Method) else methods.get(self.method)

@@ -19,7 +19,7 @@ from jeeg.trials import UNLABELLED, Trials, match_subjects
 if TYPE_CHECKING:
     from jeeg.train.config import Experiment
 
-_SAME_SIGNAL = 0.95  # a correlation that two different trials do not reach
+_SAME_SIGNAL = 0.98  # a correlation that two different trials do not reach
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> None:
         decoder = trainer.train(trials, Engine(local, progress=progress))
     own, sources = trials.labels[trials.subject == PERSON], [name for name in trials.subjects if name != PERSON]
     info = {"dataset": point.data.name, "simulated": bool(cohort and cohort.simulated), "sources": sources}
-    info |= {"events": args.events or "", "file_sfreq": args.sfreq, "unit": args.unit, "file_tmin": args.tmin}
+    info |= {key: vars(args)[flag] or getattr(point.data, key) for flag, key in reading.KEYS.items()}
     dataclasses.replace(decoder, info=decoder.info | info).save(output, overwrite=args.overwrite)
     print(
         f"Wrote {output}: {point.name} for {', '.join(decoder.classes)}, from the person's {len(own)} trials "
@@ -97,8 +97,7 @@ def _experiment(args: argparse.Namespace) -> Experiment:
     values = {key: value for key, value in values.items() if not key.startswith("protocol.")}
     fixed: dict[str, Any] = {"data.path": path or None, "data.sessions": ()}
     if name == "recordings":
-        keys = {"events": "data.events", "sfreq": "data.file_sfreq", "unit": "data.unit", "tmin": "data.file_tmin"}
-        fixed |= {keys[flag]: value for flag, value in reading.given(args).items() if flag in keys}
+        fixed |= {f"data.{key}": vars(args)[flag] for flag, key in reading.KEYS.items() if vars(args)[flag] is not None}
     values |= fixed | args.overrides | ({"preprocess.causal": True} if args.live else {})
     for protocol in PROTOCOLS:  # which one applies depends on the trials, and is checked when they are read
         with contextlib.suppress(JeegError):
@@ -120,7 +119,7 @@ def _gather(args: argparse.Namespace, point: Experiment, cohort: Trials | None) 
         parts = {f"subject {same[0]}": own[np.isin(own.session, args.sessions or own.session)]}
     else:
         like = (point.data.channels, point.data.classes) if cohort is None else (cohort.channels, cohort.classes)
-        flags = {"events": point.data.events} | reading.given(args)
+        flags = {flag: getattr(point.data, key) for flag, key in reading.KEYS.items()} | reading.given(args)
         reader = reading.Reader(point.data.name, point.data.window_s, *like, rate, **flags)
         parts = {str(path): trials for path, trials in reader.read(args.recordings)}
         if len(names := {name for part in parts.values() for name in part.subjects}) > 1 and len(args.recordings) == 1:
@@ -147,11 +146,13 @@ def _gather(args: argparse.Namespace, point: Experiment, cohort: Trials | None) 
 def _without_twins(trials: Trials, named: tuple[str, ...]) -> Trials:
     """Leaves out the sources who are the person: those `named`, and those who share a trial with them."""
     from jeeg.fitting import PERSON
+    from jeeg.preprocessing import butterworth_bandpass
 
     is_own = trials.subject == PERSON
-    slopes = np.diff(trials.signals[:, 0].astype(np.float64))  # without the drift, which any two trials may share
-    slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-30
-    alike = (slopes[~is_own] @ slopes[is_own].T).max(1) > _SAME_SIGNAL
+    band_hz = (8.0, min(30.0, 0.4 * trials.sfreq))  # without drift and mains hum, which any two trials may share
+    rhythms = butterworth_bandpass(trials.signals[:, 0], trials.sfreq, band_hz, 6)
+    rhythms /= np.linalg.norm(rhythms, axis=1, keepdims=True) + 1e-30
+    alike = (rhythms[~is_own] @ rhythms[is_own].T).max(1) > _SAME_SIGNAL
     twins = sorted({*trials.subject[~is_own][alike].tolist(), *named} & set(trials.subjects))
     for name in twins:
         reading.say(f"Subject {name} of the cohort is this person, and so is no source.")

@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from jeeg.readers import Source
     from jeeg.readers.contents import Contents
 
-_FLAGS = {"data.events": "--events", "data.file_sfreq": "--sfreq", "data.unit": "--unit", "data.file_tmin": "--tmin"}
+KEYS = {"events": "events", "sfreq": "file_sfreq", "unit": "unit", "tmin": "file_tmin"}  # each flag's `data.` key
+_FLAGS = {f"data.{key}": f"--{flag}" for flag, key in KEYS.items()}
 _GRAZ_SESSION = re.compile(r"[ABS]\d\d(\d\d)?[TEABC]", re.IGNORECASE)
 _UNKNOWN = "(unknown)"
 
@@ -85,8 +86,7 @@ class Reader:
     @classmethod
     def of(cls, decoder: Decoder, args: argparse.Namespace) -> Reader:
         info = decoder.info
-        stored = {"events": "events", "sfreq": "file_sfreq", "unit": "unit", "tmin": "file_tmin"}
-        flags = {flag: info.get(key) for flag, key in stored.items()} | given(args)
+        flags = {flag: info.get(key) for flag, key in KEYS.items()} | given(args)
         return cls(info.get("dataset"), decoder.window_s, decoder.channels, decoder.classes, decoder.sfreq, **flags)
 
     @property
@@ -174,6 +174,8 @@ class Reader:
             class_of = {text: text for text in sorted(present, key=natural)}
         known = {text: name for text, name in class_of.items() if text in present}
         if wanted := {text: name for text, name in known.items() if name in self.classes or not self.classes}:
+            if others := sorted(set(known.values()) - set(wanted.values())):
+                warnings.warn(f"{path}: left out {', '.join(others)}: the model has no such class.", JeegWarning, 1)
             return wanted
         if known:
             raise NoTrials(f"{path}: it has no trial of {', '.join(self.classes)}. Use these names in --events.")
@@ -188,7 +190,7 @@ class Reader:
 
 def given(args: argparse.Namespace) -> dict[str, Any]:
     """The flags of `add_file_flags` that were set."""
-    flags = {name: getattr(args, name, None) for name in ("events", "cues", "sfreq", "unit", "tmin")}
+    flags = {name: getattr(args, name, None) for name in (*KEYS, "cues")}
     return {name: value for name, value in flags.items() if value is not None}
 
 

@@ -59,6 +59,8 @@ def _apply(graph: Graph, equation: Any, inputs: list[Any]) -> Any:
         return equation.primitive.bind(*inputs, **params)
     if name == "mul" and isinstance(inputs[0], Spectrum) and np.isrealobj(gains := np.real_if_close(inputs[1])):
         return Spectrum(*(graph.op("Mul", part, gains) for part in inputs[0]))
+    if name == "pad" and isinstance(inputs[0], Spectrum) and inputs[1] == 0:
+        return Spectrum(*(_pad(graph, equation, part, np.float32(0)) for part in inputs[0]))
     if name not in ("fft", "scan") and any(isinstance(value, Spectrum) for value in inputs):
         raise _unsupported(f"{name} of complex numbers")
     if name in _DIRECT:

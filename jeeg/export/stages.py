@@ -95,8 +95,8 @@ def _band_covariances(graph: Graph, decoder: Decoder, rows: Rows, bands_hz: tupl
 
 def _recipe(graph: Graph, decoder: Decoder, rows: Rows) -> Rows:
     """`courses.session_features`, or `courses.RunningFeatures` if the model is causal."""
-    settings, running = decoder.settings, decoder.preprocessing.causal
-    grid = courses.make_grid(decoder.layout, settings.bands_hz, settings.starts_s, settings.shrinkage)
+    running = decoder.preprocessing.causal
+    grid = recipe._grid(decoder.settings, decoder.layout)
     first, second = np.triu_indices(len(decoder.channels))
 
     def covariances(trial: Array) -> Array:
@@ -108,7 +108,8 @@ def _recipe(graph: Graph, decoder: Decoder, rows: Rows) -> Rows:
     def relative(own: Array, reference: Array) -> Array:
         whiteners = jnp.broadcast_to(matrices.inverse_sqrt(reference.mean(1, keepdims=True)), own.shape)
         shrunk = (1 - grid.shrinkage) * (whiteners @ own @ whiteners) + grid.shrinkage * np.eye(own.shape[-1])
-        return (matrices.logarithm(shrunk)[..., first, second] * np.where(first == second, 1, np.sqrt(2))).ravel()
+        vectors: Any = matrices.logarithm(shrunk)[None, ..., first, second] * np.where(first == second, 1, np.sqrt(2))
+        return jnp.ravel(courses._share(vectors, own.shape[-1], grid.sharing))
 
     rows = graph.map(covariances, rows)
     rows = graph.map(relative, rows, graph.mean(rows, running))
