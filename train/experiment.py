@@ -119,6 +119,10 @@ def execute(plan: Plan, workdir: str | os.PathLike[str] | None = None, checkpoin
         except KeyboardInterrupt:
             checkpoints.flush()
             raise
+        except JeegError:  # a mistake in the config: if nothing is trained yet, the mended command may have the folder
+            if hosts.is_leader() and not any((path / name).exists() for name in ("checkpoints", "models")):
+                (path / "run.json").unlink()
+            raise
         hosts.from_leader(lambda: _finish(path, recorder, time.perf_counter() - started))
         hosts.from_leader(lambda: _report(path))
     return runs.Run.open(path)
