@@ -1,15 +1,17 @@
 """`jeeg calibrate`, `predict`, `stream --replay` and `export`."""
 
 import csv
+import dataclasses
 import io
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from jeeg import Decoder
+from jeeg import Classifier, Decoder
 from jeeg.train import experiment
 from jeeg.train.cli import main
+from tests.datasets.files import write_bnci, write_gdf
 from tests.people import in_volts, names, write_continuous, write_epochs
 
 ALL = in_volts(sessions=2, trials=16)
@@ -68,6 +70,16 @@ def test_predict_needs_no_labels(jeeg, model, tmp_path, marker, flags):
     np.testing.assert_allclose(shares(rows), Decoder.load(model).predict_proba(NEW), atol=1e-4)
     assert {row["label"] for row in rows} == {""}
     assert "Accuracy" not in err
+
+
+def test_predict_reads_the_files_of_the_models_dataset(jeeg, tmp_path):
+    decoder = Classifier("csp_lda").fit(ALL).decoder_
+    dataclasses.replace(decoder, info={"dataset": "bci_iv_2b"}).save(tmp_path / "m.jeeg")
+    write_bnci(tmp_path / "B01E.mat", [[1, 2], [2, 1]], eeg=3, cue_s=3)
+    write_gdf(tmp_path / "B0101T.gdf", [[2, 1]], ("EEG-0", "EEG-1", "EEG-2"))
+    write_gdf(tmp_path / "B0104E.gdf", [[1, 2]], ("EEG:C3", "EEG:Cz", "EEG:C4"), hidden=True)
+    rows, _ = jeeg("predict", *(tmp_path / name for name in ("m.jeeg", "B01E.mat", "B0101T.gdf", "B0104E.gdf")))
+    assert [row["label"] for row in rows] == ["left", "right", "right", "left", "right", "left", "", ""]
 
 
 def test_a_model_from_simulated_data_says_so(jeeg, tmp_path):
