@@ -17,5 +17,5 @@ def get_config(dataset: str = "simulated") -> ConfigDict:
     config.preprocess = {"band_hz": (4.0, 38.0), "standardize": "session"}
     config.method.update(selection="selective", crop_s=4.0, crop_stride_s=0.5)
     if dataset == "simulated":
-        config.train.batch_size = 8
+        config.train.update(steps=200, batch_size=8)
     return config

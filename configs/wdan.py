@@ -15,4 +15,6 @@ def get_config(dataset: str = "simulated") -> ConfigDict:
     config.protocol.source_sessions = config.protocol.sessions
     config.preprocess = {"band_hz": (8.0, 32.0), "order": 4, "standardize": "session"}
     config.method.update(adaptation="wasserstein", attention=True, bands=6, window_s=1.0)
+    if dataset == "simulated":
+        config.train.steps = 400
     return config

@@ -112,7 +112,7 @@ class Decoder:
             predict(self.method, self.settings, self.layout, self.model, inputs, np.arange(len(trials)))[0]
         )
 
-    def save(self, path: str | os.PathLike[str], *, overwrite: bool = True) -> None:
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Writes a zip of `model.json` and a NumPy array for each weight."""
         path = free_path(path, overwrite)
         header = {"format_version": FORMAT_VERSION, "jeeg": __version__, **{key: getattr(self, key) for key in _PLAIN}}

@@ -115,6 +115,11 @@ class Trials:
         return self.replace(labels=np.full(len(self), UNLABELLED))
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        """(trial, channel, time). scikit-learn splits what has a shape by indexing it."""
+        return self.signals.shape
+
+    @property
     def subjects(self) -> tuple[str, ...]:
         """Each subject's name once, in order of appearance."""
         return tuple(dict.fromkeys(self.subject.tolist()))

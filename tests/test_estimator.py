@@ -87,6 +87,7 @@ def test_works_with_scikit_learn():
     search = GridSearchCV(make_pipeline(FunctionTransformer(np.negative), classifier), grid, cv=2).fit(X, Y)
     assert search.best_params_ == {"classifier__band_hz": (8, 16)}
     assert search.best_estimator_[-1].decoder_.settings.filters == 2
+    assert cross_val_score(classifier, COHORT, Y, cv=2, error_score="raise").min() > 0.8
     assert cross_val_score(classifier, epochs_of(COHORT), Y, cv=2, scoring="roc_auc", error_score="raise").min() > 0.9
     assert (pickle.loads(pickle.dumps(search)).predict(X) == search.predict(X)).all()
 

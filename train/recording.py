@@ -84,10 +84,11 @@ class Recorder:
     def _save(self, job: str, point: Experiment, cohort: Cohort, outcome: Outcome) -> None:
         info = {"dataset": cohort.name, "simulated": cohort.simulated, "subject": outcome.fold.subject}
         info |= {"protocol": point.protocol.name, "events": point.data.events, "own_method": point.own_method}
+        info |= {key: getattr(point.data, key) for key in ("file_sfreq", "unit", "file_tmin")}
         parts = {"name": point.name, "method": point.method, "settings": point.settings, "info": info}
         (self.path / "models").mkdir(exist_ok=True)
         decoder = Decoder.of(cohort.trials, preprocessing=point.preprocess, model=outcome.trained.model, **parts)
-        decoder.save(self.path / "models" / f"{job}.jeeg")
+        decoder.save(self.path / "models" / f"{job}.jeeg", overwrite=True)  # a resumed run writes it again
 
 
 def prediction_cells(classes: tuple[str, ...], probabilities: np.ndarray) -> runs.Row:

@@ -1,3 +1,3 @@
 """One `get_study(dataset)` per study."""
 
-NAMES = ("drda", "wdan", "selective_mda", "fbwada", "csp_retraining", "all")
+NAMES = ("drda", "wdan", "selective_mda", "fbwada", "csp_retraining", "results", "all")

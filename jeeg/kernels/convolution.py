@@ -2,15 +2,18 @@
 every step is a matmul or works on whole rows.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
+from jeeg.jobs import Batch
 from jeeg.kernels import spectra
-from jeeg.kernels.backend import transpose
+from jeeg.kernels.backend import each, transpose
 
 Signals = Float[Array, "time channel batch"]
 Kernel = Float[Array, "tap channel filter"]
@@ -42,22 +45,50 @@ def literal(signals: Signals, kernel: Kernel) -> Signals:
 
 def tuned(signals: Signals, kernel: Kernel) -> Signals:
     """The same by overlap-save, which takes a half to a third of the operations at Deep ConvNet's sizes."""
-    (samples, channels, batch), (taps, _, filters) = signals.shape, kernel.shape
-    outputs = samples - taps + 1
+    (samples, channels, batch), taps = signals.shape, len(kernel)
+    blocks, hop = _blocks(samples - taps + 1, taps)
+    size, frames = hop + taps - 1, signals[None]
+    if blocks > 1:
+        rows = jnp.pad(signals, [(0, (blocks + 1) * hop - samples), (0, 0), (0, 0)]).reshape(-1, hop, channels, batch)
+        frames = jnp.concatenate([rows[:-1], rows[1:, : taps - 1]], axis=1)
+    weights = spectra.kernel_spectra(kernel, size)
+
+    def one_block(frame: Array) -> Signals:
+        transformed = spectra.dft(size).reshape(-1, size) @ frame.reshape(size, -1)
+        return _to_time(weights @ transformed.reshape(len(weights), -1, batch), size, hop)
+
+    return jax.lax.collapse(each(one_block, frames), 0, 2)[: samples - taps + 1]
+
+
+def transform(signals: np.ndarray, taps: int) -> np.ndarray:
+    """(trial, channel, time) to (trial, block, frequency, part x channel), once before training, for `first`."""
+    outputs = signals.shape[2] - taps + 1
+    return np.ascontiguousarray(spectra.block_spectra(signals, taps, _blocks(outputs, taps)[1], outputs).swapaxes(1, 2))
+
+
+def first(batch: Batch, kernel: Kernel, outputs: int) -> Signals:
+    """`tuned` as a network's first layer, on rows of `transform`."""
+    blocks, hop = _blocks(outputs, len(kernel))
+    size, rows = hop + len(kernel) - 1, jnp.asarray(batch.rows)
+    weights = spectra.kernel_spectra(kernel, size)
+
+    @functools.partial(jax.checkpoint, prevent_cse=False)  # fetching a block again is quicker than keeping it
+    def one_block(block: Array) -> Signals:
+        transformed = transpose(rows.at[batch.trials, block].get(mode="promise_in_bounds"), (1, 0, 2))
+        return _to_time(jnp.einsum("foc,fnc->fon", weights, transformed), size, hop)
+
+    return jax.lax.collapse(each(one_block, jnp.arange(blocks)), 0, 2)[:outputs]
+
+
+def _blocks(outputs: int, taps: int) -> tuple[int, int]:
+    """The number of blocks, and the outputs of each."""
     blocks = -(-outputs // max(24, taps))
     hop = max(-(-outputs // blocks), taps - 1 if blocks > 1 else 0)
-    size = hop + taps - 1
-    if blocks == 1:
-        frames = signals
-    else:
-        rows = jnp.pad(signals, [(0, (blocks + 1) * hop - samples), (0, 0), (0, 0)]).reshape(-1, hop, channels, batch)
-        frames = transpose(jnp.concatenate([rows[:-1], rows[1:, : taps - 1]], axis=1), (1, 2, 0, 3))
-    transformed = (spectra.dft(size).reshape(-1, size) @ frames.reshape(size, -1)).reshape(
-        size // 2 + 1, 2 * channels, -1
-    )
-    product = spectra.kernel_spectra(kernel, size) @ transformed
-    filtered = spectra.inverse_dft(size, hop) @ product.reshape(2 * len(product), -1)
-    return transpose(filtered.reshape(hop, filters, blocks, batch), (2, 0, 1, 3)).reshape(-1, filters, batch)[:outputs]
+    return -(-outputs // hop), hop
+
+
+def _to_time(product: Float[Array, "frequency 2filter batch"], size: int, hop: int) -> Signals:
+    return (spectra.inverse_dft(size, hop) @ product.reshape(2 * len(product), -1)).reshape(hop, -1, product.shape[2])
 
 
 def choose(is_literal: bool) -> Callable[[Signals, Kernel], Signals]:
@@ -68,8 +99,7 @@ def batch_statistics(signals: Signals) -> Statistics:
     """Each channel's mean and variance."""
     samples, channels, _ = signals.shape
     rows = signals.reshape(samples, -1)
-    weights = jnp.full(samples, 1 / samples, signals.dtype)
-    mean, square = ((weights @ values).reshape(channels, -1).mean(1) for values in (rows, rows**2))
+    mean, square = (values.mean(0).reshape(channels, -1).mean(1) for values in (rows, rows * rows))
     return mean, jnp.maximum(square - mean**2, 0)
 
 
@@ -99,17 +129,21 @@ def elu(values: Array) -> Array:
 elu.defjvps(lambda tangent, result, values: tangent * jnp.minimum(result + 1, 1))
 
 
-def literal_block(signals: Signals, kernel: Kernel, norm: Norm, pool: int) -> tuple[Signals, Statistics]:
+def literal_block(
+    convolve: Callable[[Kernel], Signals], kernel: Kernel, norm: Norm, pool: int
+) -> tuple[Signals, Statistics]:
     """Convolution, batch normalisation, ELU and max pooling. Also returns the statistics that were used."""
-    filtered = literal(signals, kernel)
+    filtered = convolve(kernel)
     statistics = norm.statistics or (filtered.mean((0, 2)), filtered.var((0, 2)))
     return windows(jax.nn.elu(norm(filtered, statistics)), pool).max(1), statistics
 
 
-def tuned_block(signals: Signals, kernel: Kernel, norm: Norm, pool: int) -> tuple[Signals, Statistics]:
+def tuned_block(
+    convolve: Callable[[Kernel], Signals], kernel: Kernel, norm: Norm, pool: int
+) -> tuple[Signals, Statistics]:
     """Pools first. Normalisation and ELU keep the order of values once the scale's sign is moved into the kernel."""
     sign = jnp.where(norm.scale < 0, -1.0, 1.0)
-    filtered = tuned(signals, kernel * sign)
+    filtered = convolve(kernel * sign)
     if norm.statistics is None:
         mean, variance = batch_statistics(filtered)
     statistics = norm.statistics or (mean * sign, variance)

@@ -12,8 +12,9 @@ from jeeg.kernels.convolution import Statistics
 
 
 def moments(signals: np.ndarray, taps: int) -> tuple[np.ndarray, np.ndarray]:
-    """`m` (trial, tap) and `G` (trial, tap, tap) of (trial, channel, time), padded as `convolution.same` pads."""
-    count, samples = signals[0].size, signals.shape[2]
+    """`m` (trial, tap) and `G` (trial, tap, tap) of (trial, channel, time), for a convolution without padding."""
+    samples = signals.shape[2] - taps + 1
+    count = signals.shape[1] * samples
     first, second = np.empty((len(signals), taps), np.float32), np.empty((len(signals), taps, taps), np.float32)
 
     def sliding(values: np.ndarray) -> np.ndarray:
@@ -23,11 +24,11 @@ def moments(signals: np.ndarray, taps: int) -> tuple[np.ndarray, np.ndarray]:
 
     for start in range(0, len(signals), 64):
         part = slice(start, start + 64)
-        padded = np.pad(signals[part], [(0, 0), (0, 0), ((taps - 1) // 2, taps // 2)])
-        first[part] = sliding(padded.sum(1))
+        own = signals[part]
+        first[part] = sliding(own.sum(1))
         for lag in range(taps):
             row = np.arange(taps - lag)
-            products = np.einsum("nct,nct->nt", padded[..., : padded.shape[2] - lag], padded[..., lag:])
+            products = np.einsum("nct,nct->nt", own[..., : own.shape[2] - lag], own[..., lag:])
             second[part, row, row + lag] = second[part, row + lag, row] = sliding(products)
     return first, second
 

@@ -13,6 +13,8 @@ from jaxtyping import Array, Float
 
 from jeeg.kernels.backend import transpose
 
+_TRIALS_AT_ONCE = 32
+
 
 @functools.cache
 def dft(size: int) -> np.ndarray:
@@ -41,6 +43,12 @@ def kernel_spectra(kernel: Float[Array, "tap channel filter"], size: int) -> Flo
 def block_spectra(signals: Any, taps: int, hop: int, outputs: int) -> Any:
     """(trial, channel, time) to (trial, frequency, block, part x channel), in NumPy or in JAX."""
     xp = np if isinstance(signals, np.ndarray) else jnp
+    if xp is np and len(signals) > _TRIALS_AT_ONCE:
+        result = np.empty((len(signals), *block_spectra(signals[:1], taps, hop, outputs).shape[1:]), np.float32)
+        for start in range(0, len(signals), _TRIALS_AT_ONCE):
+            part = slice(start, start + _TRIALS_AT_ONCE)
+            result[part] = block_spectra(signals[part], taps, hop, outputs)
+        return result
     size, blocks = hop + taps - 1, -(-outputs // hop)
     length = blocks * hop + taps - 1
     signals = xp.pad(signals[..., :length], [(0, 0), (0, 0), (0, max(0, length - signals.shape[-1]))])

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
 from jeeg.jobs import Batch
@@ -47,13 +46,7 @@ def literal(
 
 def transform(signals: Any, bins: Bins) -> Any:
     """What `tuned` takes in place of the signals; about 1.6 times their size."""
-    convert = functools.partial(spectra.block_spectra, taps=bins.taps, hop=bins.hop, outputs=bins.count * bins.width)
-    if not isinstance(signals, np.ndarray):
-        return convert(signals)
-    result = np.empty((len(signals), *convert(signals[:1]).shape[1:]), np.float32)
-    for start in range(0, len(signals), 32):
-        result[start : start + 32] = convert(signals[start : start + 32])
-    return result
+    return spectra.block_spectra(signals, bins.taps, bins.hop, bins.count * bins.width)
 
 
 def tuned(

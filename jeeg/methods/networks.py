@@ -17,7 +17,7 @@ from jeeg.methods.base import Method, Metrics, Prediction, descend
 from jeeg.models.atcnet import Atcnet
 from jeeg.models.cnn_lstm import CnnLstmExtractor
 from jeeg.models.deep import DeepExtractor
-from jeeg.models.eegnet import EegnetExtractor, Front, front_inputs
+from jeeg.models.eegnet import EegnetExtractor, Front
 from jeeg.models.layers import Classified
 from jeeg.models.lmda import LmdaExtractor
 from jeeg.models.shallow import Pooling, ShallowExtractor, Stem, stem_inputs
@@ -39,14 +39,11 @@ class NetworkSettings(Training):
     literal: bool = static(False)
 
     def network(self, layout: Layout) -> nn.Module:
-        """A module from `self.fetch(batch)` to features and logits."""
+        """A module from a batch of `prepare`'s rows to features and logits."""
         raise NotImplementedError
 
     def prepare(self, trials: Trials) -> Any:
         return trials.signals
-
-    def fetch(self, batch: Batch) -> Any:
-        return batch.take()
 
 
 class ShallowSettings(NetworkSettings):
@@ -65,9 +62,6 @@ class ShallowSettings(NetworkSettings):
     def prepare(self, trials: Trials) -> Any:
         return stem_inputs(trials.signals, self.extractor(Layout.of(trials)).pooling, self.literal)
 
-    def fetch(self, batch: Batch) -> Any:
-        return batch
-
 
 class CnnLstmSettings(ShallowSettings):
     steps: int = static(600, at_least=0)
@@ -85,8 +79,14 @@ class DeepSettings(NetworkSettings):
     batch_size: int = static(16, at_least=1)
     kernel_s: float = static(0.04, above=0)
 
+    def extractor(self, layout: Layout) -> DeepExtractor:
+        return DeepExtractor(layout.channels, layout.samples, layout.span(self.kernel_s), self.dropout, self.literal)
+
     def network(self, layout: Layout) -> nn.Module:
-        return Classified(DeepExtractor(layout.span(self.kernel_s), self.dropout, self.literal), layout.classes)
+        return Classified(self.extractor(layout), layout.classes)
+
+    def prepare(self, trials: Trials) -> Any:
+        return self.extractor(Layout.of(trials)).inputs(trials.signals)
 
 
 class EegnetSettings(NetworkSettings):
@@ -98,13 +98,14 @@ class EegnetSettings(NetworkSettings):
     dropout: float = traced(0.25, below=1)
 
     def front(self, layout: Layout) -> Front:
-        return Front(self.maps, layout.span(self.kernel_s), layout.span(self.pool_s), self.dropout, self.literal)
+        taps, pool = layout.span(self.kernel_s), layout.span(self.pool_s)
+        return Front(layout.channels, layout.samples, self.maps, taps, pool, self.dropout, self.literal)
 
     def network(self, layout: Layout) -> nn.Module:
         return Classified(EegnetExtractor(self.front(layout)), layout.classes)
 
     def prepare(self, trials: Trials) -> Any:
-        return front_inputs(trials.signals, Layout.of(trials).span(self.kernel_s), self.literal)
+        return self.front(Layout.of(trials)).inputs(trials.signals)
 
 
 class AtcnetSettings(EegnetSettings):
@@ -137,7 +138,7 @@ class State(NamedTuple):
 
 def init(inputs: Any, job: Job, key: PRNGKeyArray) -> State:
     settings, (model_key, adversary_key) = job.settings, jax.random.split(key)
-    example = settings.fetch(Batch(inputs, jnp.arange(1)))
+    example = Batch(inputs, jnp.arange(1))
     outputs, model = settings.network(job.layout).init_with_output(model_key, example, train=False)
     discriminators = adaptation.init(settings.adaptation, adversary_key, *outputs)
     return State(model, discriminators, optax.adam(settings.learning_rate).init((model["params"], discriminators)))
@@ -150,11 +151,11 @@ def step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -
     if settings.adaptation == "fine_tune":
         pools = [jax.tree.map(functools.partial(jnp.where, index < settings.source_phase * settings.steps), *pools)]
     trials, labels = draw_each(draw_key, pools, settings.batch_size)
-    rows = settings.fetch(Batch(inputs, trials))
+    batch = Batch(inputs, trials)
 
     def objective(players: Any) -> tuple[Array, Any]:
         (features, logits), statistics = settings.network(job.layout).apply(
-            {**state.model, "params": players[0]}, rows, train=True, rngs=dropout_key, mutable="batch_stats"
+            {**state.model, "params": players[0]}, batch, train=True, rngs=dropout_key, mutable="batch_stats"
         )
         loss = losses.cross_entropy(logits, labels)
         metrics = {"classification": loss}
@@ -170,7 +171,7 @@ def step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -
 
 
 def predict(settings: NetworkSettings, layout: Layout, model: Any, batch: Batch) -> Prediction:
-    features, logits = settings.network(layout).apply(model, settings.fetch(batch), train=False)
+    features, logits = settings.network(layout).apply(model, batch, train=False)
     return Prediction(jax.nn.softmax(logits), features)
 
 

@@ -4,15 +4,15 @@ from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jeeg import losses
 from jeeg.jobs import Batch, Job, Layout, draw, subject_cells
 from jeeg.methods.base import Method, Metrics, Prediction, descend, job_by_job
 from jeeg.models.deep import DeepExtractor
 from jeeg.models.layers import Classified
-from jeeg.preprocessing import Preprocessing
 from jeeg.protocols import ADAPTIVE
 from jeeg.settings import Training, static, traced
 from jeeg.trials import Trials
@@ -52,11 +52,18 @@ class State(NamedTuple):
 
 
 def network(settings: Settings, layout: Layout) -> Classified:
-    return Classified(DeepExtractor(layout.span(settings.kernel_s), settings.dropout, settings.literal), layout.classes)
+    return Classified(_extractor(settings, layout), layout.classes)
+
+
+def _extractor(settings: Settings, layout: Layout) -> DeepExtractor:
+    length = min(layout.span(settings.crop_s), layout.samples)
+    return DeepExtractor(layout.channels, length, layout.span(settings.kernel_s), settings.dropout, settings.literal)
 
 
 def prepare(settings: Settings, trials: Trials) -> Any:
-    return trials.signals
+    layout = Layout.of(trials)
+    crops = [_extractor(settings, layout).inputs(crop) for crop in _cut(settings, layout, trials.signals)]
+    return trials.signals if settings.literal else np.stack(crops, axis=1)
 
 
 def list_sources(inputs: Any, job: Job) -> Any:
@@ -66,7 +73,7 @@ def list_sources(inputs: Any, job: Job) -> Any:
 
 def init(inputs: Any, job: Job, key: PRNGKeyArray) -> State:
     settings, sources = job.settings, 1 if job.settings.selection == "pooled" else len(job.prior)
-    example = _crops(settings, job.layout, inputs[:1])[0]
+    example = Batch.of(_crops(settings, job.layout, Batch.of(inputs[:1]))[0][:1])
     (features, _), model = network(settings, job.layout).init_with_output(key, example, train=False)
     discriminators = {"weights": jnp.zeros((sources, 2, features.shape[1])), "bias": jnp.zeros((sources, 2))}
     shape = (sources, 1 + job.layout.classes)
@@ -97,14 +104,13 @@ def step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -
     settings, sources = job.settings, len(state.selected)
     draw_key, crop_key, dropout_key = jax.random.split(key, 3)
     trials, labels = _draw(job, draw_key)
-    all_crops = _crops(settings, job.layout, Batch(inputs, trials.ravel()).take())
-    chosen = jax.random.randint(crop_key, (trials.size, 1, 1), 0, len(all_crops))
-    signals = jax.lax.select_n(jnp.broadcast_to(chosen, all_crops[0].shape), *all_crops)
+    rows, crops = _crops(settings, job.layout, Batch(inputs, trials.ravel()))
+    batch = Batch(rows, crops[:, 0] + jax.random.randint(crop_key, (trials.size,), 0, crops.shape[1]))
 
     def objective(players: Any) -> tuple[Array, Any]:
         params, discriminators = players
         outputs, statistics = network(settings, job.layout).apply(
-            {**state.model, "params": params}, signals, train=True, rngs=dropout_key, mutable="batch_stats"
+            {**state.model, "params": params}, batch, train=True, rngs=dropout_key, mutable="batch_stats"
         )
         features, logits = (values.reshape(*trials.shape, -1) for values in outputs)
         probabilities = jax.lax.stop_gradient(jax.nn.softmax(logits))
@@ -126,7 +132,7 @@ def step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -
     (params, discriminators), moments = descend(optax.adam(settings.learning_rate), players, state.moments, slopes)
     metrics["sources"] = jnp.zeros(len(job.taught[0].counts), bool).at[job.prior].set(state.selected)
 
-    crops_a_source = job.taught[0].counts.sum() * len(all_crops) // len(job.prior)
+    crops_a_source = job.taught[0].counts.sum() * crops.shape[1] // len(job.prior)
     length = jnp.maximum(1, crops_a_source // settings.batch_size)
     epoch, ends = jax.tree.map(jnp.add, state.epoch, verdict), (index + 1) % length == 0
     count = jnp.where(settings.sources > 0, settings.sources, (sources + 1) // 2)
@@ -145,10 +151,10 @@ def step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -
 
 def predict(settings: Settings, layout: Layout, model: Any, batch: Batch) -> Prediction:
     """The mean over a trial's crops."""
-    pieces = _crops(settings, layout, batch.take())
-    features, logits = network(settings, layout).apply(model, jnp.concatenate(pieces), train=False)
+    rows, crops = _crops(settings, layout, batch)
+    features, logits = network(settings, layout).apply(model, Batch(rows, crops.ravel()), train=False)
     outputs = (jax.nn.softmax(logits), features)
-    return Prediction(*(jnp.reshape(values, (len(pieces), len(batch.trials), -1)).mean(0) for values in outputs))
+    return Prediction(*(jnp.reshape(values, (*crops.shape, -1)).mean(1) for values in outputs))
 
 
 def _draw(job: Job, key: PRNGKeyArray) -> tuple[Array, Array]:
@@ -160,13 +166,20 @@ def _draw(job: Job, key: PRNGKeyArray) -> tuple[Array, Array]:
     return jax.tree.map(lambda many, one: jnp.concatenate([many, one[None]]), drawn, draw(target_key, target, size))
 
 
-def _crops(settings: Settings, layout: Layout, signals: Array) -> list[Array]:
-    length = min(layout.span(settings.crop_s), layout.samples)
+def _cut(settings: Settings, layout: Layout, signals: Any) -> list[Any]:
+    length = _extractor(settings, layout).samples
     starts = range(0, layout.samples - length + 1, layout.span(settings.crop_stride_s))
     return [signals[..., start : start + length] for start in starts]
 
 
-PREPROCESSING = Preprocessing(standardize="session")
+def _crops(settings: Settings, layout: Layout, batch: Batch) -> tuple[Any, Int[Array, "batch crop"]]:
+    """Rows that are crops, and which of them belong to each trial of the batch."""
+    if settings.literal:
+        batch = Batch.of(jnp.stack(_cut(settings, layout, batch.take()), axis=1))
+    count = batch.rows.shape[1]
+    return jax.lax.collapse(batch.rows, 0, 2), count * batch.trials[:, None] + jnp.arange(count)
+
+
 METHOD = Method(
     Settings,
     prepare,

@@ -4,6 +4,7 @@ import flax.linen as nn
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jeeg.jobs import Batch
 from jeeg.kernels import convolution
 from jeeg.models.eegnet import EPSILON, Front, max_norm, pool
 from jeeg.models.layers import Dropout
@@ -41,8 +42,8 @@ class Atcnet(nn.Module):
     classes: int
 
     @nn.compact
-    def __call__(self, rows: tuple[Array, ...], *, train: bool) -> tuple[Array, Array]:
-        values = self.front(rows, train=train)
+    def __call__(self, batch: Batch, *, train: bool) -> tuple[Array, Array]:
+        values = self.front(batch, train=train)
         kernel = self.param("kernel", nn.initializers.glorot_uniform(), (16, values.shape[1], values.shape[1]))
         values = convolution.choose(self.front.literal)(convolution.same(values, 16), kernel)
         values = pool(convolution.elu(batch_norm(values, train=train, epsilon=EPSILON)), 7)

@@ -5,9 +5,11 @@ from typing import Any
 
 import flax.linen as nn
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from jeeg.errors import JeegError
+from jeeg.jobs import Batch
 from jeeg.kernels import convolution
 from jeeg.models.layers import Dropout
 from jeeg.models.normalization import Normalized
@@ -17,29 +19,41 @@ _POOL = 3
 
 
 class DeepExtractor(nn.Module):
-    """Four blocks of convolution, batch normalisation, ELU, max pooling and dropout."""
+    """Four blocks of convolution, batch normalisation, ELU, max pooling and dropout, on rows of `inputs`."""
 
+    channels: int
+    samples: int
     taps: int
     dropout: Any
     literal: bool = False
 
+    @nn.nowrap
+    def inputs(self, signals: np.ndarray) -> np.ndarray:
+        length = self.samples
+        for _ in _FILTERS:
+            length = (length - self.taps + 1) // _POOL
+        if length < 1:
+            raise JeegError(
+                f"{self.samples} samples are too few for Deep ConvNet's four blocks with kernels of {self.taps}. "
+                "Lengthen data.window_s, or shorten method.kernel_s."
+            )
+        return signals if self.literal else convolution.transform(signals, self.taps)
+
     @nn.compact
-    def __call__(self, signals: Float[Array, "batch channel time"], *, train: bool) -> Float[Array, "batch feature"]:
+    def __call__(self, batch: Batch, *, train: bool) -> Float[Array, "batch feature"]:
         glorot = nn.initializers.glorot_uniform()
         block = convolution.literal_block if self.literal else convolution.tuned_block
-        values = signals.T
+        # Nothing stands between the temporal and the spatial convolution, so they are one.
+        temporal = self.param("temporal", glorot, (self.taps, _FILTERS[0]))
+        spatial = self.param("spatial", glorot, (self.channels, _FILTERS[0], _FILTERS[0]))
+        kernel = jnp.einsum("km,cmf->kcf", temporal, spatial)
+        values: Any = batch.take().T if self.literal else None
+        convolve = functools.partial(convolution.first, batch, outputs=self.samples - self.taps + 1)
         for depth, filters in enumerate(_FILTERS):
-            if len(values) - self.taps + 1 < _POOL:
-                raise JeegError(
-                    f"{signals.shape[-1]} samples are too few for Deep ConvNet's four blocks with kernels of "
-                    f"{self.taps}. Lengthen data.window_s, or shorten method.kernel_s."
-                )
             if depth:
                 kernel = self.param(f"kernel_{depth}", glorot, (self.taps, values.shape[1], filters))
-            else:  # nothing stands between the temporal and the spatial convolution, so they are one
-                temporal = self.param("temporal", glorot, (self.taps, filters))
-                spatial = self.param("spatial", glorot, (values.shape[1], filters, filters))
-                kernel = jnp.einsum("km,cmf->kcf", temporal, spatial)
-            values = Normalized(filters)(functools.partial(block, values, kernel, pool=_POOL), train=train)
+            if depth or self.literal:
+                convolve = functools.partial(convolution.choose(self.literal), values)
+            values = Normalized(filters)(functools.partial(block, convolve, kernel, pool=_POOL), train=train)
             values = Dropout(self.dropout)(values, train=train)
-        return values.reshape(-1, len(signals)).T
+        return values.reshape(-1, len(batch.trials)).T

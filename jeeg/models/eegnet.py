@@ -8,17 +8,13 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jeeg.errors import JeegError
+from jeeg.jobs import Batch
 from jeeg.kernels import convolution, lags
 from jeeg.kernels.convolution import Norm, Signals, Statistics
 from jeeg.models.layers import Dropout
 from jeeg.models.normalization import Normalized, batch_norm
 
 EPSILON = 1e-3
-
-
-def front_inputs(signals: np.ndarray, taps: int, literal: bool) -> tuple[np.ndarray, ...]:
-    """The rows that `Front` takes."""
-    return (signals,) if literal else (signals, *lags.moments(signals, taps))
 
 
 def max_norm(weights: Array, limit: float) -> Array:
@@ -35,6 +31,8 @@ def pool(values: Signals, size: int) -> Signals:
 class Front(nn.Module):
     """Temporal convolution, normalisation, depthwise spatial convolution, normalisation, ELU and average pooling."""
 
+    channels: int
+    samples: int
     maps: int
     taps: int
     pool: int
@@ -42,24 +40,33 @@ class Front(nn.Module):
     literal: bool
     depth: int = 2
 
+    @nn.nowrap
+    def inputs(self, signals: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The rows that it takes."""
+        if self.literal:
+            return (signals,)
+        padded = np.pad(signals, [(0, 0), (0, 0), ((self.taps - 1) // 2, self.taps // 2)])
+        return convolution.transform(padded, self.taps), *lags.moments(padded, self.taps)
+
     @nn.compact
-    def __call__(self, rows: tuple[Array, ...], *, train: bool) -> Signals:
-        signals, glorot = convolution.same(rows[0].T, self.taps), nn.initializers.glorot_uniform()
-        _, channels, batch = signals.shape
+    def __call__(self, batch: Batch, *, train: bool) -> Signals:
+        glorot, channels = nn.initializers.glorot_uniform(), self.channels
+        data, *moments = (Batch(rows, batch.trials) for rows in batch.rows)
         temporal = self.param("temporal", glorot, (self.taps, self.maps))
         spatial = max_norm(self.param("spatial", glorot, (channels, self.maps * self.depth)), 1.0)
 
         def literal(norm: Norm) -> tuple[Signals, Statistics]:
+            signals = convolution.same(data.take().T, self.taps)
             maps = convolution.literal(signals.reshape(len(signals), 1, -1), temporal[:, None])
             statistics = norm.statistics or (maps.mean((0, 2)), maps.var((0, 2)))
-            maps = norm(maps, statistics).reshape(-1, self.maps, channels, batch).repeat(self.depth, axis=1)
+            maps = norm(maps, statistics).reshape(-1, self.maps, channels, len(batch.trials)).repeat(self.depth, axis=1)
             return jnp.einsum("tfcb,cf->tfb", maps, spatial), statistics
 
         def fused(norm: Norm) -> tuple[Signals, Statistics]:
-            statistics = norm.statistics or lags.statistics(temporal, *rows[1:])
+            statistics = norm.statistics or lags.statistics(temporal, *(moment.take() for moment in moments))
             gain, shift = (values.repeat(self.depth) for values in norm.affine(statistics))
             kernel = temporal.repeat(self.depth, axis=1)[:, None] * gain * spatial
-            return convolution.tuned(signals, kernel) + (shift * spatial.sum(0))[:, None], statistics
+            return convolution.first(data, kernel, self.samples) + (shift * spatial.sum(0))[:, None], statistics
 
         values = Normalized(self.maps, EPSILON)(literal if self.literal else fused, train=train)
         values = pool(convolution.elu(batch_norm(values, train=train, epsilon=EPSILON)), self.pool)
@@ -74,8 +81,8 @@ class EegnetExtractor(nn.Module):
     pool: int = 8
 
     @nn.compact
-    def __call__(self, rows: tuple[Array, ...], *, train: bool) -> Float[Array, "batch feature"]:
-        values, glorot = self.front(rows, train=train), nn.initializers.glorot_uniform()
+    def __call__(self, batch: Batch, *, train: bool) -> Float[Array, "batch feature"]:
+        values, glorot = self.front(batch, train=train), nn.initializers.glorot_uniform()
         maps = values.shape[1]
         kernel = self.param("depthwise", glorot, (self.taps, maps))[..., None] * self.param(
             "pointwise", glorot, (maps, maps)

@@ -9,6 +9,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jeeg.jobs import Batch
+
 
 class Dropout(nn.Module):
     """Dropout whose rate may be traced. It spends 8 random bits a value, not 32, so the rate moves in 256ths."""
@@ -45,8 +47,8 @@ class Classified(nn.Module):
     classes: int
 
     @nn.compact
-    def __call__(self, rows: Any, *, train: bool) -> tuple[Array, Array]:
-        features = self.extractor(rows, train=train)
+    def __call__(self, batch: Batch, *, train: bool) -> tuple[Array, Array]:
+        features = self.extractor(batch, train=train)
         return features, nn.Dense(self.classes)(features)
 
 

@@ -13,9 +13,10 @@ Covariances = Float[Array, "batch band channel channel"]
 def log_variances(filters: Float[Array, "band channel filter"], covariances: Covariances) -> Any:
     """(batch, band x filter), in NumPy or in JAX. A filter that is 0 gives a constant."""
     xp = np if isinstance(covariances, np.ndarray) else jnp
+    outer = (filters[:, :, None] * filters[:, None]).reshape(len(filters), -1, filters.shape[2])
     with jax.default_matmul_precision("highest"):  # a small variance is the difference of large terms
-        variances = xp.sum(xp.einsum("nbcd,bdf->nbcf", covariances, filters, optimize=True) * filters, axis=2)
-    return xp.log(xp.maximum(variances, 1e-10)).reshape(len(covariances), -1)
+        bands = [covariances[:, band].reshape(len(covariances), -1) @ outer[band] for band in range(len(filters))]
+    return xp.log(xp.maximum(xp.concatenate(bands, axis=1), 1e-10))
 
 
 def linear(model: Any, features: Float[Array, "batch feature"]) -> Float[Array, "batch class"]:

@@ -6,6 +6,7 @@ import flax.linen as nn
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jeeg.jobs import Batch
 from jeeg.kernels import convolution
 from jeeg.kernels.convolution import Norm, Signals, Statistics
 from jeeg.models.eegnet import pool
@@ -24,7 +25,8 @@ class LmdaExtractor(nn.Module):
     literal: bool = False
 
     @nn.compact
-    def __call__(self, signals: Float[Array, "batch channel time"], *, train: bool) -> Float[Array, "batch feature"]:
+    def __call__(self, rows: Batch, *, train: bool) -> Float[Array, "batch feature"]:
+        signals = rows.take()
         (batch, channels, samples), glorot = signals.shape, nn.initializers.glorot_uniform()
         # Up to the temporal convolution, each map is each channel times a number, plus a number.
         gains = self.param("expand", glorot, (_MAPS, _DEPTH)) @ self.param("channels", glorot, (_DEPTH, channels))

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from sklearn.manifold import TSNE
 
+from jeeg import metrics
 from jeeg.plots.canvas import color, heat_map, panels, wrap
 
 _ADVERSARIES = ("discriminator", "critic")
@@ -50,6 +51,22 @@ def plot_curves(runs: Mapping[str, Mapping[str, Mapping[int, float]]]) -> Figure
             axes.plot(list(curve), list(curve.values()), color=color(names.index(name)), marker=marker)
         axes.legend(axes.lines, list(own), fontsize=7.5, loc="upper right")
         axes.set(xlabel="Step", ylabel="Loss")
+    return figure
+
+
+def plot_confidence(runs: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> Figure:
+    """From each trial's confidence and whether it was right: reliability, and what rejecting doubtful trials gains."""
+    figure, (reliability, rejection) = panels(["Reliability", "Rejection"], (3.8, 3.6))
+    shares = np.linspace(0, 0.9, 19)
+    for i, trials in enumerate(runs.values()):
+        claimed, reached, _ = metrics.reliability(*trials).T
+        reliability.plot(100 * claimed, 100 * reached, color=color(i), marker="o", markersize=3)
+        rejection.plot(100 * shares, 100 * metrics.accuracy_after_rejection(*trials, shares), color=color(i))
+    labels = [wrap(f"{name}: ECE {metrics.calibration_error(*trials):.3f}", 40) for name, trials in runs.items()]
+    rejection.legend(rejection.lines, labels, fontsize=7.5)
+    reliability.axline((100, 100), slope=1, color="0.6", linestyle=":")
+    reliability.set(xlabel="Probability of the predicted class (%)", ylabel="Accuracy (%)")
+    rejection.set(xlabel="Trials rejected (%)", ylabel="Accuracy on the rest (%)")
     return figure
 
 

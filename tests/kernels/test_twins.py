@@ -59,11 +59,16 @@ def test_convolution_is_scipys_correlation(taps, more):
 
 
 def test_deep_block_with_scales_of_both_signs():
-    def through(block):
-        arguments = noise(100, 3, 4), noise(10, 3, 6), np.float32([1, -1, 0.5, -2, 1, 3]), noise(6)
-        return value_and_gradient(lambda x, k, *affine: block(x, k, convolution.Norm(*affine, None), 3), *arguments)
+    def through(block, convolve):
+        def forward(signals, kernel, *affine):
+            return block(lambda kernel: convolve(signals, kernel), kernel, convolution.Norm(*affine, None), 3)
 
-    assert_same(through(convolution.tuned_block), through(convolution.literal_block))
+        return value_and_gradient(
+            forward, noise(100, 3, 4), noise(10, 3, 6), np.float32([1, -1, 0.5, -2, 1, 3]), noise(6)
+        )
+
+    tuned = through(convolution.tuned_block, convolution.tuned)
+    assert_same(tuned, through(convolution.literal_block, convolution.literal))
 
 
 @pytest.mark.parametrize(("samples", "window"), [(1000, 250), (577, 70)])
@@ -91,7 +96,7 @@ def test_whole_networks_in_training(name):
     trials, sides = planted(subjects=1, sessions=1, trials=6), []
     for literal in (False, True):
         own = methods.get(name).settings(literal=literal)
-        network, rows = own.network(Layout.of(trials)), own.fetch(Batch.of(own.prepare(trials)))
+        network, rows = own.network(Layout.of(trials)), Batch.of(own.prepare(trials))
         variables = random_variables(network, rows)
 
         def forward(params, network=network, variables=variables, rows=rows):

@@ -21,7 +21,7 @@ TRAINED = {
     "csp_retraining": ("unsupervised", {}),
     "eegnet": ("unsupervised", {"adaptation": "djdan"}),
     "shallow": ("supervised", {"adaptation": "fine_tune", "filters": 4}),
-    "deep": ("zero_shot", {}),
+    "deep": ("zero_shot", {"steps": 200}),
     "lmda": ("unsupervised", {"adaptation": "dan", "kernel_s": 0.1}),
     "cnn_lstm": ("unsupervised", {"adaptation": "cdan", "filters": 4}),
     "atcnet": ("within_subject", {"maps": 4}),

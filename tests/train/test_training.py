@@ -75,11 +75,14 @@ def test_the_same_command_resumes_after_a_full_disk_ctrl_c_and_a_kill(unbroken, 
     def no_room():  # the tables do not fit; run.json and the models do
         resource.setrlimit(resource.RLIMIT_FSIZE, (6000, 6000))
 
+    def hear_ctrl_c():  # a shell's background jobs are born deaf to it
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
     def saved():
         return {path for path in tmp_path.glob("checkpoints/*/*/*") if path.name.isdigit()}
 
     for stop, status in ((signal.SIGINT, 130), (signal.SIGKILL, -9)):
-        before, process = saved(), launch(tmp_path, "--checkpoint-every=0")
+        before, process = saved(), launch(tmp_path, "--checkpoint-every=0", preexec_fn=hear_ctrl_c)
         while not saved() - before and process.poll() is None:
             time.sleep(0.02)
         process.send_signal(stop)

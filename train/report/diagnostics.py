@@ -22,6 +22,16 @@ def confusion(entry: Entry) -> Matrix | None:
     return Matrix(100 * cells / np.where(totals > 0, totals, np.nan), classes, classes)
 
 
+def confidence(entry: Entry) -> tuple[np.ndarray, np.ndarray] | None:
+    """For each labelled test trial, the probability of the predicted class and whether that was right."""
+    jobs = {row["job"] for row in entry.scored}
+    rows = [row for row in entry.run.predictions if row["job"] in jobs and row["label"]]
+    if not rows:
+        return None
+    claimed = np.array([row[f"p_{row['predicted']}"] for row in rows])
+    return claimed, np.array([row["label"] == row["predicted"] for row in rows])
+
+
 def curves(entry: Entry) -> dict[str, dict[int, float]]:
     """The median over jobs by name and step. If all diverged, it shows how."""
     jobs = {row["job"] for row in entry.scored or entry.jobs}

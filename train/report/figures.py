@@ -13,7 +13,7 @@ from jeeg.train.report.configs import differing, splits_data
 from jeeg.train.report.entries import Entry, Group, caveats, percent, setting
 from jeeg.train.report.published import published
 
-KINDS = ("calibration", "sweep", "paired", "confusion", "curves", "tsne", "patterns", "erd", "sources")
+KINDS = ("calibration", "sweep", "paired", "confusion", "confidence", "curves", "tsne", "patterns", "erd", "sources")
 _AMOUNTS = ("protocol.shots", "protocol.blocks", "protocol.share")
 
 
@@ -104,6 +104,9 @@ def details(group: Group, number: int, most: int) -> Iterator[Picture]:
     if found := first(diagnostics.confusion):
         note = "% of each true class, over the test trials of all subjects and seeds."
         yield picture("confusion", "Confusion", note, found, draw.plot_matrices, "True class", "Predicted class")
+    if found := first(diagnostics.confidence):
+        note = "Over the test trials of all subjects and seeds. ECE is the expected calibration error in 10 bins."
+        yield picture("confidence", "Confidence", note, found, draw.plot_confidence)
     if found := first(diagnostics.curves):
         yield picture("curves", "Training", "Medians over subjects and seeds.", found, draw.plot_curves)
     subject = next((row["subject"] for entry in group.entries for row in entry.scored), "")

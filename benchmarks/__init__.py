@@ -1,0 +1,1 @@
+"""Measurements of speed and scale. docs/performance.md has their results."""

@@ -1,0 +1,112 @@
+"""Extractors in PyTorch: as published, or `fused` by hand with PyTorch's own fastest layers."""
+
+import sys
+import warnings
+from typing import Any
+from unittest.mock import MagicMock
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+
+def braindecode(name: str, **sizes: Any) -> nn.Module:
+    for module in ("torchaudio", "torchaudio.functional", "torchaudio.transforms"):
+        sys.modules[module] = MagicMock()  # it does not load beside PyTorch's CPU build, and no network here uses it
+    with warnings.catch_warnings(action="ignore"):
+        from braindecode import models
+    return getattr(models, name)(**sizes)
+
+
+def mlp(*widths: int) -> nn.Module:
+    layers = [layer for width in widths for layer in (nn.LazyLinear(width), nn.LeakyReLU())]
+    return nn.Sequential(*layers[:-1])
+
+
+class Stem(nn.Module):
+    """A temporal and a spatial convolution; fused, one `conv1d` with the product of their kernels."""
+
+    def __init__(self, channels: int, filters: int, taps: int, fused: bool = True) -> None:
+        super().__init__()
+        self.temporal = nn.Conv2d(1, filters, (1, taps), bias=False)
+        self.spatial = nn.Conv2d(filters, filters, (channels, 1))
+        self.fused = fused
+
+    def forward(self, signals: Tensor) -> Tensor:
+        if not self.fused:
+            return self.spatial(self.temporal(signals[:, None]))[:, :, 0]
+        kernel = torch.einsum("fmc,mk->fck", self.spatial.weight[..., 0], self.temporal.weight[:, 0, 0])
+        return F.conv1d(signals, kernel, self.spatial.bias)
+
+
+class LogPower(nn.Module):
+    """Square, mean over 75 samples every `stride`, and log; fused, short sums first."""
+
+    def __init__(self, stride: int = 15, fused: bool = True) -> None:
+        super().__init__()
+        self.stride, self.fused = stride, fused
+
+    def forward(self, signals: Tensor) -> Tensor:
+        if not self.fused:
+            return F.avg_pool1d(signals * signals, 75, self.stride).clamp(min=1e-6).log()
+        signals = signals[..., : signals.shape[2] // self.stride * self.stride].unflatten(2, (-1, self.stride))
+        return F.avg_pool1d((signals * signals).mean(3), 75 // self.stride, 1).clamp(min=1e-6).log()
+
+
+def shallow(channels: int) -> nn.Module:
+    return nn.Sequential(Stem(channels, 40, 25), nn.BatchNorm1d(40), LogPower(), nn.Dropout(), nn.Flatten())
+
+
+def deep(channels: int, fused: bool = True) -> nn.Module:
+    """Fused, it pools before the ELU too, which gives the same values."""
+    layers: list[nn.Module] = []
+    for filters in (25, 50, 100, 200):
+        convolution = nn.Conv1d(filters // 2, filters, 10, bias=False) if layers else Stem(channels, 25, 10, fused)
+        ending = (nn.MaxPool1d(3), nn.ELU()) if fused else (nn.ELU(), nn.MaxPool1d(3))
+        layers += [convolution, nn.BatchNorm1d(filters), *ending, nn.Dropout()]
+    return nn.Sequential(*layers, nn.Flatten())
+
+
+def eegnet(channels: int) -> nn.Module:
+    """The spatial filters go first. That drops the first batch normalisation, which the second all but cancels."""
+
+    def ending(pool: int) -> tuple[nn.Module, ...]:
+        return nn.BatchNorm1d(16), nn.ELU(), nn.AvgPool1d(pool), nn.Dropout(0.25)
+
+    return nn.Sequential(
+        nn.Conv1d(channels, 16, 1, bias=False),
+        nn.ZeroPad1d((31, 32)),
+        nn.Conv1d(16, 16, 64, groups=16, bias=False),
+        *ending(4),
+        nn.ZeroPad1d((7, 8)),
+        nn.Conv1d(16, 16, 16, bias=False),
+        *ending(8),
+        nn.Flatten(),
+    )
+
+
+class Wdan(nn.Module):
+    """Fused, it mixes the channels on each band's DFT bins, and transforms only the mixtures back."""
+
+    def __init__(self, channels: int, fused: bool) -> None:
+        super().__init__()
+        self.gates = nn.Parameter(torch.tensor([1.0, 0.0, 0.0, 0.0]))
+        self.spatial = nn.Conv2d(6, 48, (channels, 1), groups=6, bias=False)
+        self.head = nn.Sequential(nn.Flatten(), nn.Dropout(), nn.Linear(192, 64))
+        self.masks = (torch.arange(501) // 16 == torch.arange(2, 8)[:, None]).float()
+        phase = 2 * torch.pi * torch.arange(32, 128).view(6, 16, 1) * torch.arange(1000) / 1000
+        self.waves = torch.cat([phase.cos(), phase.sin()], 1) * (2 / 1000) ** 0.5
+        self.fused = fused
+
+    def forward(self, signals: Tensor) -> Tensor:
+        hidden, output, slope, bias = self.gates
+        pooled = torch.stack([signals.mean((1, 2)), signals.amax((1, 2))])
+        signals = signals * torch.sigmoid((output * F.relu(hidden * pooled)).sum(0))[:, None, None]
+        signals = signals * torch.sigmoid(slope * signals + bias)
+        if self.fused:
+            bins = (signals @ self.waves.flatten(0, 1).T).unflatten(2, (6, 32))
+            mixed = torch.einsum("ncbk,bfc->bnfk", bins, self.spatial.weight.view(6, 8, -1))
+            mixed = (mixed.flatten(1, 2) @ self.waves).view(6, len(signals), 8, -1).transpose(0, 1)
+        else:
+            mixed = self.spatial(torch.fft.irfft(torch.fft.rfft(signals)[:, None] * self.masks[:, None], 1000))
+        return self.head(mixed.unflatten(-1, (4, 250)).var(-1, correction=0))

@@ -1,0 +1,120 @@
+"""Whole commands, start-up, devices, sweeps and cohort size: `python -m benchmarks.scale [PART ...]`. Linux only."""
+
+import argparse
+import contextlib
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from benchmarks.speed import ROOT, worker
+
+PAPERS = ("drda", "wdan", "selective_mda", "fbwada", "csp_retraining")
+
+# Prints the time since the process began at each of the engine's reports of progress.
+_PROBE = """
+import contextlib, sys, time
+from jeeg.train import cli, console
+console.progress = lambda: contextlib.nullcontext(lambda title, done, total: print("@", time.time(), done, flush=True))
+sys.exit(cli.main(sys.argv[1:]))
+"""
+
+
+def train(config: str, **keys: Any) -> dict[str, float]:
+    """Runs `jeeg train`. Gives its seconds and peak memory, when its first step began, and its time a step."""
+    flags = [f"--config.{key.replace('__', '.')}={value}" for key, value in keys.items()]
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-c", _PROBE, "train", f"--config={config}", f"--workdir={folder}", *flags]
+        start = time.time()
+        with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, text=True) as process:
+            lines = [line.split() for line in process.stdout or ()]
+            _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"{config} failed.")
+    seconds = time.time() - start
+    marks = [(float(words[1]), int(words[2])) for words in lines if words[:1] == ["@"]]
+    marks = marks[max(i for i, (_, done) in enumerate(marks) if not done) + 1 :]
+    first = [mark for mark in marks if mark[0] - marks[0][0] < 0.002][-1]
+    step = (marks[-1][0] - first[0]) / max(1, marks[-1][1] - first[1])
+    (mean,) = (float(words[1]) for words in lines if words[:1] == ["mean"])
+    return {
+        "seconds": seconds,
+        "peak_gb": usage.ru_maxrss / 2**20,
+        "first_step_s": first[0] - step * first[1] - start,
+        "step_ms": 1e3 * step,
+        "accuracy": mean,
+    }
+
+
+@contextlib.contextmanager
+def on_cores(count: int) -> Iterator[None]:
+    every = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(every)[:count])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, every)
+
+
+def studies() -> Iterator[tuple[str, Any]]:
+    """Nine folds of `simulated`, from the command to the table and the report."""
+    for name in PAPERS:
+        yield name, train(name)
+
+
+def startup() -> Iterator[tuple[str, Any]]:
+    start = time.perf_counter()
+    subprocess.run([sys.executable, "-m", "train.main", "--help"], cwd=ROOT, capture_output=True, check=True)
+    yield "--help", {"seconds": time.perf_counter() - start}
+    for caches in ("first", "warm"):
+        yield f"drda, {caches}", train("drda", train__steps=20, protocol__targets=(1, 2))
+
+
+def devices() -> Iterator[tuple[str, Any]]:
+    steps = {}
+    for count in (1, 2):
+        with on_cores(count):
+            steps[count] = train("drda", train__steps=150, protocol__targets=(1, 2, 3), devices=count)["step_ms"]
+    yield "drda", {"one_ms": steps[1], "two_ms": steps[2], "speed_up": steps[1] / steps[2]}
+
+
+def sweep() -> Iterator[tuple[str, Any]]:
+    """A member's step in a sweep of 16 learning rates against a single run's, at the shape of 2a, in turns."""
+    with contextlib.ExitStack() as stack:
+        sides = {}
+        for members in (1, 16):
+            side = stack.enter_context(worker(sys.executable, "benchmarks.ours", "drda", "2a", str(members)))
+            sides[members] = side, side.receive()
+        turns = [{members: side.ask("go") for members, (side, _) in sides.items()} for _ in range(2)]
+    for members, (_, first) in sides.items():
+        step = statistics.fmean(turn[members]["seconds"] / turn[members]["steps"] for turn in turns)
+        compiling = {"compilations": first["compilations"], "compile_s": first["seconds"] - step * first["steps"]}
+        yield f"drda x {members}", {"step_ms": 1e3 * step, **compiling}
+
+
+def size() -> Iterator[tuple[str, Any]]:
+    """Cohorts like PhysioNet's: 64 channels, and 48 trials a subject."""
+    for subjects in (9, 90, 109):
+        cohort = {"subjects": subjects, "channels": 64, "sessions": 1, "trials": 48}
+        keys = {f"data__simulated__{key}": value for key, value in cohort.items()}
+        yield f"drda, {subjects} subjects", train("drda", train__steps=60, protocol__targets=(1, 2), **keys)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (studies, startup, devices, sweep, size)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}; by default all")
+    chosen = parser.parse_args().parts or list(parts)
+    if unknown := set(chosen) - set(parts):
+        parser.error(f"unknown part {unknown.pop()}")
+    for name in chosen:
+        for label, facts in parts[name]():
+            print(f"{name}: {label}: " + ", ".join(f"{key} {value:.3g}" for key, value in facts.items()), flush=True)
+
+
+if __name__ == "__main__":
+    main()
