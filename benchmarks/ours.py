@@ -73,9 +73,9 @@ def main(name: str, shape: str, members: str = "1") -> None:
     compilations: list[float] = []
     start = time.perf_counter()
 
-    def note(event: str, seconds: float, **more: Any) -> None:
-        if "/compile/" in event and "device" in str(more.get("fun_name")):
-            compilations.extend([seconds] if "backend" in event else [])
+    def note(event: str, duration_secs: float, **more: Any) -> None:
+        if "backend_compile" in event and "device" in str(more.get("fun_name")):
+            compilations.append(duration_secs)
 
     def pause(title: str, done: int, total: int) -> None:
         nonlocal start

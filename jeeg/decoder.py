@@ -133,8 +133,9 @@ class Decoder:
                 "Give its file as --config, or its Method as `method`."
             )
         method = method or methods.get(header["name"])
+        plain: Any = {key: tuple(header[key]) if isinstance(header[key], list) else header[key] for key in _PLAIN}
         return cls(
-            **{key: tuple(header[key]) if isinstance(header[key], list) else header[key] for key in _PLAIN},
+            **plain,
             method=method,
             settings=build(method.settings, header["settings"], config_key),
             preprocessing=build(Preprocessing, header["preprocessing"], "preprocess.{}".format),

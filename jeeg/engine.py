@@ -64,7 +64,7 @@ class Engine:
             self.progress(title, done, total)
 
         advance(0)
-        results = {}
+        results: dict[str, Any] = {}
         while bundles:
             alike = _group(bundles, lambda bundle: (_signature(jobs[bundle[0]]), len(bundle)))[0]
             bundles = [bundle for bundle in bundles if bundle not in alike]
@@ -85,7 +85,10 @@ class Engine:
         local = jax.tree.map(lambda array: array.addressable_data(0), everywhere)
         steps, members = tasks[0].jobs[0].settings.steps, len(tasks[0].jobs)
         tasks[0].initialize(method, local)
-        program, width = self._compile(method, everywhere, tasks, devices, room) if steps else (None, 1)
+        program: Any = None
+        width = 1
+        if steps:
+            program, width = self._compile(method, everywhere, tasks, devices, room)
         if not width:
             return False
         slots, waiting = len(devices) * width, list(tasks)
@@ -99,8 +102,8 @@ class Engine:
             if active := sorted((task for task in wave if task.step < steps), key=lambda task: task.step)[:slots]:
                 outputs = jax.device_get(program(everywhere, *_arguments(active, len(devices), width)))
                 for slot, task in enumerate(active):
-                    own = programs.index(programs.index(outputs, slot // width), slot % width)
-                    advance(task.record(*own, self.checkpoints) * members)
+                    state, metrics = programs.index(outputs, divmod(slot, width))
+                    advance(task.record(state, metrics, self.checkpoints) * members)
             for task in [task for task in wave if task.step == steps]:
                 task.finish(method, local)
                 waiting.remove(task)
@@ -148,8 +151,8 @@ class _Task:
         if checkpoints is None or self.step or (saved := checkpoints.load(self.name)) is None:
             return 0
         self.step, tree = saved
-        structure = jax.tree.structure(self.state)
-        self.state = structure.unflatten(tree["state"][str(i)] for i in range(structure.num_leaves))
+        leaves = [tree["state"][str(i)] for i in range(len(tree["state"]))]
+        self.state = jax.tree.unflatten(jax.tree.structure(self.state), leaves)
         self.metrics = tree["metrics"]
         return self.step
 

@@ -55,7 +55,7 @@ def parallel_chunk(step: Any, length: int, devices: tuple[Any, ...], width: int,
     return jax.jit(spread, compiler_options=compiler_options())  # `pmap` itself takes no options
 
 
-def index(tree: Any, where: int | None) -> Any:
+def index(tree: Any, where: int | tuple[int, ...] | None) -> Any:
     return jax.tree.map(lambda leaf: leaf[where], tree)
 
 

@@ -58,7 +58,7 @@ class Graph:
 
     def mean(self, rows: Rows, running: bool) -> Rows:
         """For each trial, the mean over all trials or, if `running`, over those up to and with itself."""
-        shape, first = self.op("Shape", rows.name), np.int64(0)
+        shape, first = self.op("Shape", rows.name), np.zeros((), np.int64)
         if running:
             ones = self.op("Expand", np.ones((), rows.dtype), shape)
             return rows._replace(name=self.op("Div", *(self.op("CumSum", part, first) for part in (rows.name, ones))))

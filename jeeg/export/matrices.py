@@ -40,6 +40,6 @@ def _roots(matrices: Matrices, iterations: int) -> tuple[Matrices, Matrices]:
     identity = np.broadcast_to(np.eye(matrices.shape[-1]), matrices.shape)
     root, inverse = matrices, jnp.asarray(identity)
     for _ in range(iterations):
-        step = 1.5 * identity - 0.5 * (inverse @ root)
+        step = -0.5 * (inverse @ root) + 1.5 * identity
         root, inverse = root @ step, step @ inverse
     return root, inverse

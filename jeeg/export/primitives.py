@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
@@ -180,7 +180,8 @@ def _scan(graph: Graph, equation: Any, *inputs: Any) -> list[Any]:
     """Unrolled: the loops are over a few bands or windows."""
     params = equation.params
     fixed, carried, order = params["num_consts"], params["num_carry"], -1 if params["reverse"] else 1
-    carry, steps = list(inputs[fixed : fixed + carried]), []
+    carry = list(inputs[fixed : fixed + carried])
+    steps: list[Any] = []
     for i in range(params["length"])[::order]:
         items = [
             graph.op("Gather", rows, np.int64(i)) if isinstance(rows, str) else np.asarray(rows)[i]
@@ -197,7 +198,7 @@ def _power(graph: Graph, equation: Any, value: Any) -> str:
     return product if exponent > 0 else graph.op("Div", _one(equation), product)
 
 
-_RULES: dict[str, Callable[..., Any]] = {
+_RULES: dict[str, Any] = {
     "broadcast_in_dim": _broadcast,
     "concatenate": lambda graph, equation, *parts: graph.op("Concat", *parts, axis=equation.params["dimension"]),
     "conv_general_dilated": _convolution,

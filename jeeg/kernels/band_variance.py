@@ -49,7 +49,7 @@ def tuned(signals: Signals, filters: Filters, bank: Bank) -> Variances:
 def _matrices(bank: Bank, samples: int) -> tuple[np.ndarray, np.ndarray]:
     """The DFT (time, band x coefficient), and the forms' roots (band, window, rank, coefficient)."""
     width = max(high - low for low, high in bank.bins)
-    waves = np.zeros((len(bank.bins), samples, 2, width))
+    waves: np.ndarray = np.zeros((len(bank.bins), samples, 2, width))
     for band, (low, high) in enumerate(bank.bins):
         phase = 2 * np.pi * np.outer(np.arange(samples), np.arange(low, high)) / samples
         waves[band, :, :, : high - low] = np.sqrt(2 / samples) * np.stack([np.cos(phase), np.sin(phase)], axis=1)

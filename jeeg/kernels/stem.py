@@ -20,11 +20,11 @@ Moments = tuple[Float[Array, "batch filter bin"], Float[Array, "batch filter bin
 
 
 class Bins(NamedTuple):
-    """The stem's sizes: `count` bins of `width` outputs of a kernel of `taps`."""
+    """The stem's sizes: `number` bins of `width` outputs of a kernel of `taps`."""
 
     taps: int
     width: int
-    count: int
+    number: int
 
     @property
     def hop(self) -> int:
@@ -39,14 +39,14 @@ def literal(
     layout = ("NHWC", "HWIO", "NHWC")
     convolve = functools.partial(jax.lax.conv_general_dilated, window_strides=(1, 1), dimension_numbers=layout)
     maps = convolve(batch.take()[..., None], temporal[None, :, None], padding="VALID")
-    filtered = convolve(maps, spatial[:, None], padding="VALID")[:, 0, : bins.count * bins.width]
-    binned = filtered.swapaxes(1, 2).reshape(len(filtered), -1, bins.count, bins.width)
+    filtered = convolve(maps, spatial[:, None], padding="VALID")[:, 0, : bins.number * bins.width]
+    binned = filtered.swapaxes(1, 2).reshape(len(filtered), -1, bins.number, bins.width)
     return binned.mean(-1), (binned**2).mean(-1)
 
 
 def transform(signals: Any, bins: Bins) -> Any:
     """What `tuned` takes in place of the signals; about 1.6 times their size."""
-    return spectra.block_spectra(signals, bins.taps, bins.hop, bins.count * bins.width)
+    return spectra.block_spectra(signals, bins.taps, bins.hop, bins.number * bins.width)
 
 
 def tuned(
@@ -60,7 +60,7 @@ def tuned(
 
     def by_trial(sums: Float[Array, "group bin filter*trial*block"]) -> Float[Array, "batch filter bin"]:
         sums = transpose(sums.reshape(len(groups), -1, filters, group, blocks), (0, 3, 2, 4, 1))
-        return sums.reshape(groups.size, filters, -1)[:size, :, : bins.count] / bins.width
+        return sums.reshape(groups.size, filters, -1)[:size, :, : bins.number] / bins.width
 
     first, second = _sums(bins, kernel, jnp.asarray(batch.rows), groups)
     return by_trial(first), by_trial(second)

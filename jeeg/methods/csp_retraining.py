@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, PRNGKeyArray
 from sklearn.linear_model import LogisticRegression
 
 from jeeg import csp, losses
@@ -39,8 +39,8 @@ class Settings(Training):
 
 class Prior(NamedTuple):
     classical: Any
-    emphasis: Float[Array, " trial"]  # AdaBoost's weight of each trial
-    vote: Float[Array, ""]  # AdaBoost's weight of the classical model
+    emphasis: Any  # AdaBoost's weight of each trial
+    vote: Any  # AdaBoost's weight of the classical model
 
 
 class State(NamedTuple):

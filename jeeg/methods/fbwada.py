@@ -164,7 +164,8 @@ def predict(settings: Settings, layout: Layout, model: Any, batch: Batch) -> Pre
     spectra, crops = bank.analyze(batch.take()), np.arange(band.cropping.count)
 
     def one_band(model: Any, response: Array) -> tuple[Array, Array]:
-        features, logits = band.apply(model, bank.extract(spectra, response), crops, train=False)
+        outputs: Any = band.apply(model, bank.extract(spectra, response), crops, train=False)
+        features, logits = outputs
         per_filter = jnp.reshape(features, (len(spectra), len(crops), settings.filters, -1)).mean((1, 3))
         return jax.nn.softmax(logits).mean(1), per_filter
 

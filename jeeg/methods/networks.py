@@ -171,7 +171,8 @@ def step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -
 
 
 def predict(settings: NetworkSettings, layout: Layout, model: Any, batch: Batch) -> Prediction:
-    features, logits = settings.network(layout).apply(model, batch, train=False)
+    outputs: Any = settings.network(layout).apply(model, batch, train=False)
+    features, logits = outputs
     return Prediction(jax.nn.softmax(logits), features)
 
 

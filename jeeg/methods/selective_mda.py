@@ -13,6 +13,7 @@ from jeeg.jobs import Batch, Job, Layout, draw, subject_cells
 from jeeg.methods.base import Method, Metrics, Prediction, descend, job_by_job
 from jeeg.models.deep import DeepExtractor
 from jeeg.models.layers import Classified
+from jeeg.preprocessing import Preprocessing
 from jeeg.protocols import ADAPTIVE
 from jeeg.settings import Training, static, traced
 from jeeg.trials import Trials
@@ -116,7 +117,9 @@ def step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -
         probabilities = jax.lax.stop_gradient(jax.nn.softmax(logits))
         classification = jax.vmap(losses.cross_entropy)(logits, labels)  # eq. 1; 0 for a target without labels
         classification, of_target = classification[:-1].reshape(sources, -1).mean(1), classification[-1]
-        by_source = tuple(values[:-1].reshape(sources, -1, values.shape[-1]) for values in (features, probabilities))
+        by_source: Any = tuple(
+            values[:-1].reshape(sources, -1, values.shape[-1]) for values in (features, probabilities)
+        )
         opponents = losses.reverse_gradient(discriminators)  # eq. 9: they raise what the others lower
         verdict = jax.vmap(discriminate, (0, 0, None))(opponents, by_source, (features[-1], probabilities[-1]))
         share = state.marginal_share
@@ -152,8 +155,8 @@ def step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -
 def predict(settings: Settings, layout: Layout, model: Any, batch: Batch) -> Prediction:
     """The mean over a trial's crops."""
     rows, crops = _crops(settings, layout, batch)
-    features, logits = network(settings, layout).apply(model, Batch(rows, crops.ravel()), train=False)
-    outputs = (jax.nn.softmax(logits), features)
+    outputs: Any = network(settings, layout).apply(model, Batch(rows, crops.ravel()), train=False)
+    outputs = (jax.nn.softmax(outputs[1]), outputs[0])
     return Prediction(*(jnp.reshape(values, (*crops.shape, -1)).mean(1) for values in outputs))
 
 
@@ -180,6 +183,7 @@ def _crops(settings: Settings, layout: Layout, batch: Batch) -> tuple[Any, Int[A
     return jax.lax.collapse(batch.rows, 0, 2), count * batch.trials[:, None] + jnp.arange(count)
 
 
+PREPROCESSING = Preprocessing(standardize="session")
 METHOD = Method(
     Settings,
     prepare,

@@ -1,7 +1,7 @@
 """FBWADA's choice of one source subject (Zhang et al., 2021, section II-E). Host code."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,43 +14,52 @@ _HELD_OUT_EVERY = 4
 _MOST_HELD_OUT = 128
 
 
+class _Scout(NamedTuple):
+    """The job that trains one source's model, and the indices and labels of the source's trials that rank it."""
+
+    job: Job
+    held_out: tuple[np.ndarray, np.ndarray]
+
+
 def choose(engine: Engine, method: Method, scout: Callable[[Any], Any], inputs: Any, jobs: Sequence[Job]) -> list[Any]:
     """For each job, the source whose own model is among the better half and does best on the target's labelled trials.
 
     Each source's model is `method` with the settings `scout(settings)`, trained on three quarters of that source.
     Folds that have the same trials of a source share its model.
     """
-    candidates = [{s: _candidate(job, s, scout(job.settings)) for s in job.taught[0].subjects()} for job in jobs]
-    unique = {name: candidate for own in candidates for name, *candidate in own.values()}
-    trained = engine.train(method, inputs, [job for job, _ in unique.values()], title="ranking sources")
-    models = {name: result.model for name, result in zip(unique, trained, strict=True)}
+    scouts: dict[Any, _Scout] = {}
+    candidates: list[dict[int, Any]] = [{} for _ in jobs]
+    for job, own in zip(jobs, candidates, strict=True):
+        (index, labels, subjects), settings = job.taught[0].members(), scout(job.settings)
+        for source in job.taught[0].subjects():
+            theirs = subjects == source
+            name = own[source] = settings, int(job.identity[0]), index[theirs].tobytes()
+            if name not in scouts:
+                scouts[name] = _scout(job.replace(settings=settings), source, index[theirs], labels[theirs])
+    trained = engine.train(method, inputs, [one.job for one in scouts.values()], title="ranking sources")
+    models = {name: result.model for name, result in zip(scouts, trained, strict=True)}
 
-    def score(name: Any, index: np.ndarray, labels: np.ndarray) -> tuple[float, float]:
+    def score(name: Any, index: np.ndarray, labels: np.ndarray) -> tuple[Any, Any]:
         """Accuracy, and for ties, which are common with few trials, the mean probability of the right class."""
-        job = unique[name][0]
+        job = scouts[name].job
         probabilities = np.nan_to_num(predict(method, job.settings, job.layout, models[name], inputs, index)[0])
         return np.mean(probabilities.argmax(1) == labels), np.mean(probabilities[np.arange(len(labels)), labels])
 
-    quality = {name: score(name, *held_out) for name, (_, held_out) in unique.items()}
-    chosen = []
-    for job, own in zip(jobs, candidates, strict=True):
-        names = {source: candidate[0] for source, candidate in own.items()}
+    quality = {name: score(name, *one.held_out) for name, one in scouts.items()}
+
+    def best(job: Job, names: dict[int, Any]) -> np.int32:
         better = sorted(names, key=lambda source: quality[names[source]], reverse=True)[: (len(names) + 1) // 2]
         index, labels, _ = job.taught[-1].members()
-        chosen.append(np.int32(max(better, key=lambda source: score(names[source], index, labels))))
-    return chosen
+        return np.int32(max(better, key=lambda source: score(names[source], index, labels)))
+
+    return list(map(best, jobs, candidates))
 
 
-def _candidate(job: Job, source: int, settings: Any) -> tuple[Any, Job, tuple[np.ndarray, np.ndarray]]:
-    """A name for the source's model, the job that trains it, and the trials that rank it."""
-    pool = job.taught[0]
-    index, labels, subjects = pool.members()
-    index, labels = index[subjects == source], labels[subjects == source]
+def _scout(job: Job, source: int, index: np.ndarray, labels: np.ndarray) -> _Scout:
     held = np.arange(len(index)) % _HELD_OUT_EVERY == _HELD_OUT_EVERY - 1
-    held = held if held.any() else np.ones_like(held)
-    kept = ~held if not held.all() else held
-    own = make_pool(index[kept], labels[kept], np.full(kept.sum(), source), pool.counts.shape, len(pool.trials))
+    ranking = np.flatnonzero(held if held.any() else ~held)
+    ranking = ranking[:: -(-len(ranking) // _MOST_HELD_OUT)]
+    shape, size = job.taught[0].counts.shape, len(job.taught[0].trials)
+    own = make_pool(index[~held], labels[~held], np.full(np.sum(~held), source), shape, size)
     identity = np.array([job.identity[0], 0], np.uint32)  # the seed alone, whichever fold asks
-    alone = job.replace(settings=settings, identity=identity, source=None, labelled=own)
-    ranking = np.flatnonzero(held)[:: -(-held.sum() // _MOST_HELD_OUT)]
-    return (settings, int(job.identity[0]), index.tobytes()), alone, (index[ranking], labels[ranking])
+    return _Scout(job.replace(identity=identity, source=None, labelled=own), (index[ranking], labels[ranking]))

@@ -1,6 +1,7 @@
 """A convolutional extractor with a recurrent layer on top."""
 
 import flax.linen as nn
+import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jeeg.jobs import Batch
@@ -17,4 +18,4 @@ class CnnLstmExtractor(nn.Module):
     def __call__(self, batch: Batch, *, train: bool) -> Float[Array, "batch feature"]:
         powers = self.cnn(batch, train=train).reshape(len(batch.trials), self.cnn.stem.filters, -1)
         cell = nn.OptimizedLSTMCell(self.units, recurrent_kernel_init=nn.initializers.lecun_normal())
-        return nn.RNN(cell)(powers.swapaxes(1, 2))[:, -1]
+        return jnp.asarray(nn.RNN(cell)(powers.swapaxes(1, 2)))[:, -1]

@@ -31,7 +31,7 @@ class Cropping:
 
     @property
     def count(self) -> int:
-        return (self.pooling.bins.count - self.length) // self.stride + 1
+        return (self.pooling.bins.number - self.length) // self.stride + 1
 
 
 class BandNetwork(nn.Module):

@@ -10,8 +10,8 @@ from jaxtyping import Array, Float
 Covariances = Float[Array, "batch band channel channel"]
 
 
-def log_variances(filters: Float[Array, "band channel filter"], covariances: Covariances) -> Any:
-    """(batch, band x filter), in NumPy or in JAX. A filter that is 0 gives a constant."""
+def log_variances(filters: Any, covariances: Any) -> Any:
+    """(batch, band x filter) from (band, channel, filter) and `Covariances`, in NumPy or in JAX."""
     xp = np if isinstance(covariances, np.ndarray) else jnp
     outer = (filters[:, :, None] * filters[:, None]).reshape(len(filters), -1, filters.shape[2])
     with jax.default_matmul_precision("highest"):  # a small variance is the difference of large terms

@@ -42,11 +42,11 @@ class Pooling:
 
     def matrix(self, starts: Any) -> Any:
         """(bin, window): the matmul that averages the windows which begin at `starts`."""
-        offset = np.arange(self.bins.count)[:, None] - starts
+        offset = np.arange(self.bins.number)[:, None] - starts
         return ((offset >= 0) & (offset < self.window)) * np.float32(1 / self.window)
 
     def __call__(self, values: Float[Array, "... bin"]) -> Float[Array, "... window"]:
-        return values @ self.matrix(self.starts(self.bins.count))
+        return values @ self.matrix(self.starts(self.bins.number))
 
 
 class Stem(nn.Module):

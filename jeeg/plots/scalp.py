@@ -54,12 +54,13 @@ def _head(axes: Axes, channels: Sequence[str], values: np.ndarray, style: dict[s
     axes.spines[:].set_visible(False)
     spans = np.linalg.matrix_rank(places - places.mean(0), tol=0.05) == 2
     dense = len(channels) >= _LEAST_TO_INTERPOLATE and spans and np.isfinite(values).all()
+    x, y = places.T
     if dense:
-        axes.tricontourf(*places.T, values, np.linspace(-1.001, 1.001, 22) * style["norm"].vmax, **style)
+        axes.tricontourf(x, y, values, levels=np.linspace(-1.001, 1.001, 22) * style["norm"].vmax, **style)
     elif len(channels) < _LEAST_TO_INTERPOLATE:
         for name, place in zip(channels, places, strict=True):
             axes.annotate(name, place, (0, -15), textcoords="offset points", ha="center", fontsize=7)
-    return axes.scatter(*places.T, 5 if dense else 130, values, edgecolors="0.3", linewidths=0.4, **style)
+    return axes.scatter(x, y, s=5 if dense else 130, c=values, edgecolors="0.3", linewidths=0.4, **style)
 
 
 @functools.cache
