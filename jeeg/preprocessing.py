@@ -2,7 +2,9 @@
 
 import dataclasses
 import itertools
+import os
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from typing import Any, Literal
 
@@ -13,7 +15,8 @@ from jeeg.errors import JeegError
 from jeeg.trials import Trials
 
 Band = tuple[float, float]
-_BLOCK_SAMPLES = 2**21
+_BLOCK_SAMPLES = 2**18
+_MOST_THREADS = 8
 _RANK_TOLERANCE = 1e-10
 
 
@@ -274,8 +277,15 @@ def _blockwise(apply: Callable[[np.ndarray], np.ndarray], signals: np.ndarray) -
     rows = signals.reshape(-1, signals.shape[-1])
     size = max(1, _BLOCK_SAMPLES // rows.shape[1])
     result = np.empty((len(rows), apply(np.zeros((1, rows.shape[1]))).shape[1]), np.float32)
-    for start in range(0, len(rows), size):
+
+    def fill(start: int) -> None:
         result[start : start + size] = apply(rows[start : start + size].astype(np.float64))
+
+    if 0 < len(rows) <= size:
+        fill(0)
+    else:
+        with ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1)) as pool:  # SciPy's filters release the GIL
+            list(pool.map(fill, range(0, len(rows), size)))
     return result.reshape(*signals.shape[:-1], result.shape[1])
 
 
