@@ -9,7 +9,7 @@ run: $(READY)
 	$(BIN)/python -m train.main --config=configs/drda.py
 
 test: $(READY)
-	$(BIN)/python -m pytest -n auto --maxprocesses=4 --dist=loadgroup
+	$(BIN)/python -m pytest -n auto --maxprocesses=4 --dist=worksteal
 
 setup: $(READY)
 

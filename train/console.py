@@ -85,7 +85,18 @@ def print_results(run: Run) -> None:
         _print(["subject"], [*subjects.items(), (("mean",), rows)])
     for note in data["notes"]:
         print(f"Note: {note}")
+    if any(row["transductive"] for row in run.results) and (subjects_off := _unbalanced(run)):
+        print(
+            f"Note: The test classes are 2 to 1 or worse for subject {', '.join(subjects_off)}. What is learned from "
+            "unlabelled test signals presumes equal classes, and costs accuracy here; see balanced_accuracy too."
+        )
     print(f"Run: {run.path}")
+
+
+def _unbalanced(run: Run) -> list[str]:
+    subjects = _by([row for row in run.predictions if row["label"]], ["subject"])
+    counts = {name: [len(rows) for rows in _by(own, ["label"]).values()] for (name,), own in subjects.items()}
+    return [name for name, own in counts.items() if len(own) == 1 or max(own) >= 2 * min(own)]
 
 
 def _data_name(name: str, simulated: bool, layout: str) -> str:

@@ -18,7 +18,7 @@ import pytest
 
 from jeeg import files, methods
 from jeeg.datasets import NAMES
-from jeeg.train import config, sweep
+from jeeg.train import config, console, sweep
 from jeeg.train.cli import main
 from jeeg.train.runs import Run
 
@@ -209,3 +209,12 @@ def test_text_stays_text_in_a_spreadsheet(tmp_path):
         ("b", "-0.5"),
     ]
     assert [row["name"] for row in files.read_csv(tmp_path / "table.csv")] == ["=1+1", "'a", "b"]
+
+
+def test_unequal_test_classes_are_pointed_out(unbroken, tmp_path, capsys):
+    shutil.copytree(unbroken[0], tmp_path, dirs_exist_ok=True)
+    run = Run.open(tmp_path)
+    run.predictions[:] = [row for row in run.predictions if row["subject"] != "2" or row["label"] == "left"]
+    console.print_results(run)
+    assert "2 to 1 or worse for subject 2." in capsys.readouterr().out
+    assert "2 to 1" not in unbroken[1]
