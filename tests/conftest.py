@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.datasets.loopback import only_loopback  # noqa: F401  (no test may download from anywhere else)
+
 os.environ["JAX_NUM_CPU_DEVICES"] = "8"  # more devices than some tests have folds, and fewer than others
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"

@@ -19,7 +19,7 @@ PYTHON = {page: found for page, text in PAGES.items() if (found := re.findall(r"
 COMMANDS = [
     command
     for text in PAGES.values()
-    for command in re.findall(r"^\S*(?:jeeg train|python -m train.main) (.*)", text.replace("\\\n", ""), re.M)
+    for command in re.findall(r"^(?:jeeg train|python -m train.main) (.*)", text.replace("\\\n", ""), re.M)
 ]
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from jeeg import JeegError
 from jeeg.download import Remote, fetch
-from tests.datasets.loopback import only_loopback, server  # noqa: F401
+from tests.datasets.loopback import server  # noqa: F401
 
 BODY = b"MATLAB" + np.random.default_rng(0).bytes(2**20 - 6)
 SHA256 = hashlib.sha256(BODY).hexdigest()
