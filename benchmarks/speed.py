@@ -1,7 +1,7 @@
 """Time a training step, ours against PyTorch's, on the same cores: `python -m benchmarks.speed --json FILE`.
 
-Ours is the engine's loop with a job on each core. PyTorch gets the best of three: all cores on one job, a job on each
-core, and for the fused form `torch.compile` on top. The sides then take turns, and a ratio is the median of the turns.
+Ours is the engine's loop with a job on each core. PyTorch gets the best of three: all cores on one job, up to four jobs
+side by side, and for the fused form `torch.compile` on top. The sides then take turns; a ratio is the turns' median.
 """
 
 import argparse
@@ -20,6 +20,7 @@ from jeeg.cache import cache_dir
 from jeeg.devices import cores
 
 PEERS = ("torch==2.13.0", "braindecode==1.8.1")
+_MOST_PEERS = 4  # processes; each may take gigabytes
 ROOT = Path(__file__).resolve().parent.parent
 
 
@@ -71,36 +72,36 @@ def peers_python() -> Path:
     return python
 
 
-def time_peer(workers: list[Worker], mode: Mode) -> tuple[float, float]:
-    """Seconds a step with all cores at work, and the peak memory of the processes so far."""
+def time_peer(workers: list[Worker], mode: Mode) -> float:
+    """Seconds a step, with all cores at work."""
     team = workers[: cores() // mode.threads]
     for timed in (False, True):
         for one in team:
             one.send(json.dumps({**mode._asdict(), "timed": timed}))
         answers = [one.receive() for one in team]
-    return 1 / sum(one["steps"] / one["seconds"] for one in answers), sum(one["peak_gb"] for one in answers)
+    return 1 / sum(one["steps"] / one["seconds"] for one in answers)
 
 
-def best_mode(workers: list[Worker], peer: str, eager: bool) -> tuple[Mode, float]:
-    timings = {mode: time_peer(workers, mode) for mode in (Mode(peer, cores()), Mode(peer, 1))}
+def best_mode(workers: list[Worker], peer: str, eager: bool) -> Mode:
+    timings = {mode: time_peer(workers, mode) for mode in (Mode(peer, cores()), Mode(peer, cores() // len(workers)))}
     if peer == "fused" and not eager:
         compiled = min(timings, key=timings.__getitem__)._replace(compiled=True)
         timings[compiled] = time_peer(workers, compiled)
-    best = min(timings, key=timings.__getitem__)
-    return best, timings[best][1]
+    return min(timings, key=timings.__getitem__)
 
 
 def measure(python: Path, name: str, shape: str, rounds: int, eager: bool) -> Iterator[dict[str, Any]]:
     with contextlib.ExitStack() as stack:
         ours = stack.enter_context(worker(sys.executable, "benchmarks.ours", name, shape))
         first = ours.receive()
-        workers = [stack.enter_context(worker(python, "benchmarks.peers.worker", name, shape)) for _ in range(cores())]
-        modes = dict(best_mode(workers, peer, eager) for peer in ("fused", "published"))
-        turns = [(ours.ask("go"), {mode: time_peer(workers, mode)[0] for mode in modes}) for _ in range(rounds)]
+        team = range(min(cores(), _MOST_PEERS))
+        workers = [stack.enter_context(worker(python, "benchmarks.peers.worker", name, shape)) for _ in team]
+        modes = [best_mode(workers, peer, eager) for peer in ("fused", "published")]
+        turns = [(ours.ask("go"), {mode: time_peer(workers, mode) for mode in modes}) for _ in range(rounds)]
         peak = ours.ask("peak")["flops"]
     own = [answer["seconds"] / answer["steps"] for answer, _ in turns]
     step = statistics.median(own)
-    for mode, memory in modes.items():
+    for mode in modes:
         ratios = [theirs[mode] / seconds for (_, theirs), seconds in zip(turns, own, strict=True)]
         yield {
             "case": name,
@@ -115,7 +116,6 @@ def measure(python: Path, name: str, shape: str, rounds: int, eager: bool) -> It
             "peer_compiled": mode.compiled,
             "compile_s": first["seconds"] - step * first["steps"],
             "peak_gb": turns[-1][0]["peak_gb"],
-            "peer_peak_gb": memory,
             "matmul_share": first["flops"] / step / peak,
             "matmul_peak_gflops": peak / 1e9,
         }
@@ -129,6 +129,8 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3, choices=range(1, 19), metavar="N", help="turns of each side")
     parser.add_argument("--eager", action="store_true", help="do not try torch.compile, which takes most of the time")
     args = parser.parse_args()
+    if args.json and not args.json.parent.is_dir():
+        parser.error(f"there is no folder {args.json.parent}")
     python, rows = peers_python(), []
     for shape in args.shapes:
         for name in args.cases:

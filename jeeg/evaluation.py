@@ -10,7 +10,7 @@ from jeeg.engine import Engine, Trained
 from jeeg.errors import JeegError
 from jeeg.jobs import Batch, Job, Layout, make_job
 from jeeg.kernels.backend import compiled
-from jeeg.memory import aligned
+from jeeg.memory import aligned, check_host
 from jeeg.methods.base import Method, Prediction
 from jeeg.preprocessing import sessions
 from jeeg.protocols import Fold
@@ -83,6 +83,7 @@ def evaluate(
     engine = engine or Engine()
     for settings in variants:
         check(settings)
+    check_host(len(trials), prepare(method, variants[0], trials[:1], causal), trials.signals.nbytes)
     inputs = aligned(prepare(method, variants[0], trials, causal))
     pairs = [(fold, make_job(trials, fold, None)) for fold in folds]
     pairs = [(fold, job.replace(settings=settings)) for fold, job in pairs for settings in variants]

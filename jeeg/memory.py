@@ -27,6 +27,16 @@ def room(devices: Sequence[Any], inputs: Any, limit: int | None = None) -> float
     return (limit - data) / (len(devices) if shared else 1)
 
 
+def check_host(trials: int, one_prepared: Any, signal_bytes: int, limit: int | None = None) -> None:
+    """Refuses a cohort before it is prepared, if it and its prepared form, each held twice, would not fit the host."""
+    wanted = 2 * (signal_bytes + trials * sum(np.asarray(rows).nbytes for rows in jax.tree.leaves(one_prepared)))
+    if wanted > (limit := limit or _host_memory() or wanted):
+        raise JeegError(
+            f"Preparing these trials takes about {wanted / 2**30:.2g} GB and this machine has {limit / 2**30:.2g} GB. "
+            "Lower data.sfreq, or take fewer data.channels or data.subjects."
+        )
+
+
 def need(program: Any, inputs: Any) -> int:
     """Bytes that a compiled program takes on each device, beside `inputs`."""
     sizes = program.memory_analysis()

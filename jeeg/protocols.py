@@ -162,7 +162,7 @@ def _split(trials: Trials, protocol: Protocol, subject: str) -> tuple[np.ndarray
         if absent := sorted(set(wanted) - set(present)):
             raise JeegError(
                 f"Subject {subject} has no session {absent[0]}, only {present}. Change protocol.{key}; "
-                "'()' gives the default split."
+                "'()' gives the default split. If data.sessions left it out, set that to '()'."
             )
     if protocol.name == "few_shot" and not protocol.test_sessions:
         return own[np.isin(session, protocol.sessions or present)], own

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jeeg import JeegError, methods
+from jeeg import JeegError, memory, methods
 from jeeg.checkpoints import Checkpoints
 from jeeg.engine import Engine
 from jeeg.evaluation import evaluate
@@ -97,6 +97,12 @@ def test_it_splits_work_to_fit_the_memory_or_refuses_it():
         one_device(memory_bytes=2**15).train(METHOD, INPUTS, jobs[:1])
     with pytest.raises(JeegError, match=r"Lower data\.sfreq"):
         one_device(memory_bytes=100).train(METHOD, INPUTS, jobs[:1])
+
+
+def test_a_cohort_too_large_to_prepare_is_refused_beforehand():
+    memory.check_host(1000, np.zeros(100, np.float32), 10**5, limit=10**6)
+    with pytest.raises(JeegError, match=r"Lower data\.sfreq"):
+        memory.check_host(1001, np.zeros(100, np.float32), 10**5, limit=10**6)
 
 
 def test_it_resumes_where_it_was_stopped(tmp_path):

@@ -11,7 +11,7 @@ from typing import Any
 
 from jeeg import __version__
 from jeeg.errors import JeegError, JeegWarning
-from jeeg.train.training import parse_overrides
+from jeeg.train.training import parse_overrides, split_overrides
 
 _COMMANDS = {
     "train": ("training", "train and test a method with each subject held out in turn"),
@@ -35,7 +35,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         command = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.", allow_abbrev=False)
         module.add_arguments(command)
         command.set_defaults(command=module.run)
-    args, rest = parser.parse_known_args(arguments)
+    keys, others = split_overrides(sys.argv[1:] if arguments is None else arguments)
+    args, rest = parser.parse_known_args(others)
+    rest += keys
     if rest and not hasattr(args, "overrides"):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     if isinstance(sys.stdout, io.TextIOWrapper):

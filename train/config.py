@@ -51,16 +51,22 @@ class Experiment:
 
     @property
     def transductive(self) -> bool:
-        """Whether anything is learned from the test signals. Causal preprocessing looks at past trials only."""
+        """Whether test signals are learned from. Causal preprocessing does so only for shots among them."""
         per_session = self.preprocess.per_session or self.method.per_session
-        return self.protocol.name == "unsupervised" or (per_session and not self.preprocess.causal)
+        sessions, tested = set(self.protocol.sessions), set(self.protocol.test_sessions)
+        interleaved = self.protocol.name == "few_shot" and (not tested or bool(sessions & tested))
+        return self.protocol.name == "unsupervised" or (per_session and (interleaved or not self.preprocess.causal))
 
 
-def read_config(spec: str) -> tuple[dict[str, Any], Method | None]:
-    """The flat values of `NAME[:DATASET]` or `FILE.py[:DATASET]`, and the file's own `METHOD` if it has one."""
+def read_config(spec: str, instead: str | None = None) -> tuple[dict[str, Any], Method | None]:
+    """The flat values of `NAME[:DATASET]` or `FILE.py[:DATASET]`, and the file's own `METHOD` if it has one.
+
+    A config's values depend on its dataset, so another `data.name` must be given here, as `instead`.
+    """
     source, colon, dataset = spec.rpartition(":")
     if not colon or dataset.endswith(".py"):
         source, dataset = spec, "simulated"
+    dataset = str(instead or dataset)
     if dataset not in DATASETS:
         raise unknown("dataset", dataset, DATASETS)
     if source in methods.NAMES:

@@ -54,7 +54,7 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
             if first is not None:
                 pace = (now - first[0]) / (done - first[1]) if done > first[1] else None
                 left = "" if pace is None else ", {}:{:02} left".format(*divmod(round(pace * (total - done)), 60))
-                status = f"{done} of {total} steps{left}"
+                status = f"{done} of {total} {'jobs' if title == 'fitting' else 'steps'}{left}"
             bar.update(task, description=title, completed=done, total=total, status=status, visible=True)
             if not live and total and ((now - said > _LINE_EVERY_S and "left" in status) or done == total):
                 said = now
@@ -85,10 +85,10 @@ def print_results(run: Run) -> None:
         _print(["subject"], [*subjects.items(), (("mean",), rows)])
     for note in data["notes"]:
         print(f"Note: {note}")
-    if any(row["transductive"] for row in run.results) and (subjects_off := _unbalanced(run)):
+    if subjects_off := _unbalanced(run):
         print(
-            f"Note: The test classes are 2 to 1 or worse for subject {', '.join(subjects_off)}. What is learned from "
-            "unlabelled test signals presumes equal classes, and costs accuracy here; see balanced_accuracy too."
+            f"Note: The test classes are 2 to 1 or worse for subject {', '.join(subjects_off)}. Check that the "
+            "trials are not sorted by class, and see balanced_accuracy. A model that is centred on a session suffers."
         )
     print(f"Run: {run.path}")
 

@@ -39,6 +39,7 @@ class Plan:
     cohorts: dict[datasets.DataSettings, datasets.Cohort]
     folds: dict[Any, list[Fold]]  # by `condition`
     command: str
+    code: str = ""  # the text of a config file that brings its own method
 
     @property
     def jobs(self) -> int:
@@ -49,7 +50,7 @@ class Plan:
         """A hash of all that decides the results: not of where the data lie, nor of the devices."""
         aside = ("devices", "data.path", "data.source_path")
         configs = [{key: value for key, value in point.flat().items() if key not in aside} for point in self.points]
-        facts = [configs, [cohort.fingerprint for cohort in self.cohorts.values()]]
+        facts = [configs, [cohort.fingerprint for cohort in self.cohorts.values()], *filter(None, [self.code])]
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
 
     def rivals(self, point: Experiment) -> int:
@@ -66,7 +67,7 @@ def plan(
 ) -> Plan:
     """Checks the config, loads the data and makes the folds. Trains nothing and writes no run."""
     overrides = dict(overrides or {})
-    values, method = read_config(config)
+    values, method = read_config(config, overrides.get("data.name"))
     grid = sweep.points(sweeps, samples)
     points = list(dict.fromkeys(resolve(values | overrides | point, method) for point in grid))
     cohorts = {data: datasets.load(data) for data in dict.fromkeys(point.data for point in points)}
@@ -78,7 +79,16 @@ def plan(
         )
     words = ["jeeg", "train", f"--config={config}", *(f"--config.{key}={value}" for key, value in overrides.items())]
     words += [f"--sweep={spec}" for spec in sweeps] + ([f"--samples={samples}"] if samples else [])
-    return Plan(points, tuple(grid[0]), cohorts, folds, shlex.join(words))
+    code = "" if method is None else Path(config[: config.rindex(".py") + 3]).read_text(encoding="utf-8")
+    planned = Plan(points, tuple(grid[0]), cohorts, folds, shlex.join(words), code)
+    for (data, protocol), point in {condition(point): point for point in points}.items():
+        for fold in folds[data, protocol] if planned.rivals(point) > 1 else ():
+            validation_fold(cohorts[data].trials, fold)  # refuses now, not after hours of training
+    for key in ("shots", "blocks"):
+        given = f"protocol.{key}" in {*overrides, *grid[0]} and getattr(points[0].protocol, key) is not None
+        if given and all(point.protocol.name != "few_shot" for point in points):
+            console.say(f"Note: protocol.{key} has no effect here. It needs --config.protocol.name=few_shot.")
+    return planned
 
 
 def train(

@@ -19,7 +19,7 @@ def points(specs: Sequence[str], samples: int | None = None) -> list[dict[str, A
     axes: dict[str, Any] = {}
     for spec in specs:
         key, _, text = spec.removeprefix("config.").partition("=")
-        if not text or key in axes:
+        if not _values(text) or key in axes:
             raise JeegError(
                 f"--sweep takes each key once, with its values, as in train.learning_rate=1e-4,1e-3: {spec}"
             )

@@ -25,6 +25,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(overrides={})
 
 
+def split_overrides(words: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The words that set config keys, and the others. argparse would take some of the former for positionals."""
+    keys: list[str] = []
+    others: list[str] = []
+    for before, word in zip(["", *words], words, strict=False):
+        is_value = before.startswith("--config.") and "=" not in before and not word.startswith("--")
+        (keys if is_value or word.startswith("--config.") else others).append(word)
+    return keys, others
+
+
 def parse_overrides(words: Sequence[str]) -> dict[str, Typed]:
     """`--config.KEY=VALUE` or `--config.KEY VALUE`, which argparse cannot know in advance."""
     overrides, rest = {}, list(words)
@@ -44,7 +54,7 @@ def run(args: argparse.Namespace) -> None:
     from jeeg.train import config, console, experiment
 
     if args.print_config:
-        values, method = config.read_config(args.config)
+        values, method = config.read_config(args.config, args.overrides.get("data.name"))
         for key, value in config.resolve(values | args.overrides, method).flat().items():
             print(f"{key} = {value!r}")
         return

@@ -1,5 +1,6 @@
 """Extractors in PyTorch: as published, or `fused` by hand with PyTorch's own fastest layers."""
 
+import itertools
 import sys
 import warnings
 from typing import Any
@@ -21,6 +22,20 @@ def braindecode(name: str, **sizes: Any) -> nn.Module:
 def mlp(*widths: int) -> nn.Module:
     layers = [layer for width in widths for layer in (nn.LazyLinear(width), nn.LeakyReLU())]
     return nn.Sequential(*layers[:-1])
+
+
+class Critics(nn.Module):
+    """A critic for each class, all in one batched matmul a layer."""
+
+    def __init__(self, count: int, *widths: int) -> None:
+        super().__init__()
+        self.weights = nn.ParameterList(0.03 * torch.randn(count, *shape) for shape in itertools.pairwise(widths))
+        self.biases = nn.ParameterList(torch.zeros(count, 1, width) for width in widths[1:])
+
+    def forward(self, values: Tensor) -> Tensor:
+        for depth, (weights, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
+            values = torch.baddbmm(bias, F.leaky_relu(values) if depth else values, weights)
+        return values
 
 
 class Stem(nn.Module):

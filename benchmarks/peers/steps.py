@@ -137,12 +137,11 @@ def fbwada(bench: Bench) -> Step:
         extractor = bench.wrap(nn.Sequential(networks.Stem(bench.channels, 40, 25, fused), power))
         layers = (nn.Dropout(), nn.Linear(1080, 32), nn.BatchNorm1d(32), nn.LeakyReLU(), nn.Linear(32, classes))
         classifier = nn.Sequential(*layers)
-        critics = nn.ModuleList(built(networks.mlp(64, 32, 16, 1), torch.zeros(1080)) for _ in range(classes))
+        critics = networks.Critics(classes, 1080, 64, 32, 16, 1)
         own, other = adam(extractor, classifier), torch.optim.RMSprop(critics.parameters(), 5e-4, foreach=True)
 
         def distance(features: Tensor) -> Tensor:
-            scores = [critic(both) for critic, both in zip(critics, features.view(classes, 2, -1, 1080), strict=True)]
-            return torch.stack(scores).diff(dim=1).mean() * classes
+            return critics(features.view(classes, -1, 1080)).view(classes, 2, -1).diff(dim=1).mean() * classes
 
         def step() -> None:
             (signals, labels), crops = bench.draw(2 * bench.size, rows), torch.randint(63, (4,))

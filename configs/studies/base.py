@@ -24,4 +24,6 @@ class Study(NamedTuple):
 def split_of(config: ConfigDict) -> dict[str, Any]:
     """The keys that give any method the same trials, in the same roles, as `config`."""
     protocol = {"source_sessions": (), "blocks": None, "test_share": None, **config.protocol.to_dict()}
-    return {f"protocol.{key}": v for key, v in protocol.items()} | {"data.sessions": config.data.get("sessions", ())}
+    return {f"protocol.{key}": v for key, v in protocol.items() if key != "targets"} | {
+        "data.sessions": config.data.get("sessions", ())
+    }

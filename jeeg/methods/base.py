@@ -1,6 +1,6 @@
 """What a method is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import optax
@@ -53,7 +53,16 @@ class Method(NamedTuple):
 
 def job_by_job(solve: Callable[[Any, Any], Any]) -> Callable[..., list[Any]]:
     """A `fit` from `solve(inputs, job) -> prior`."""
-    return lambda engine, inputs, jobs: [solve(inputs, job) for job in jobs]
+
+    def fit(engine: Any, inputs: Any, jobs: Sequence[Any]) -> list[Any]:
+        priors: list[Any] = []
+        engine.progress("fitting", 0, len(jobs))
+        for job in jobs:
+            priors.append(solve(inputs, job))
+            engine.progress("fitting", len(priors), len(jobs))
+        return priors
+
+    return fit
 
 
 def descend(optimizer: optax.GradientTransformation, params: Any, moments: Any, gradients: Any) -> tuple[Any, Any]:

@@ -14,6 +14,7 @@ from jaxtyping import Array, PRNGKeyArray
 
 from jeeg import losses
 from jeeg.engine import Engine
+from jeeg.errors import JeegError
 from jeeg.jobs import Batch, Job, Layout, Pool, draw, subject_cells
 from jeeg.kernels.backend import each
 from jeeg.kernels.filter_bank import FilterBank
@@ -67,6 +68,8 @@ class State(NamedTuple):
 
 
 def network(settings: Settings, layout: Layout) -> tuple[FilterBank, BandNetwork]:
+    if not settings.bands_hz:
+        raise JeegError("method.bands_hz needs at least one band. For one broad band, set method.filter_bank=False.")
     edges = [edge for band in settings.bands_hz for edge in band]
     bands = settings.bands_hz if settings.filter_bank else ((min(edges), max(edges)),)
     pooling = Pooling.of(layout, settings.kernel_s, settings.pool_s, settings.stride_s, split=3)

@@ -33,6 +33,8 @@ def make_grid(
     """Each window lasts until the next starts, or the trial ends. A covariance is shrunk towards the session's as if
     `prior` samples a channel of that had been seen, since a short window of a narrow band holds few independent ones.
     """
+    if not bands_hz:
+        raise JeegError("method.bands_hz needs at least one band, as in '((8,30),)'.")
     duration = layout.samples / layout.sfreq
     edges = [*(start for start in starts_s if start <= duration - 0.25), duration]
     if len(edges) < 2 or edges[0] < 0 or min(np.diff(edges)) < 2 / _ENVELOPE_HZ:

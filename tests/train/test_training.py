@@ -142,6 +142,18 @@ def test_a_folder_is_never_taken_from_another_run_or_process(tmp_path, capsys):
         (["--config=drda", *TINY, "--config.protocol.targets=(4,)"], "Unknown subject '4'"),
         (["--config=drda", *TINY, "--config.devices=99"], "devices is 99"),
         (["--config=drda", *TINY, "--config.preprocess.band_hz=(4,70)"], "Nyquist"),
+        (["--config=drda", "--sweep=train.steps=,"], "with its values"),
+        (["--config=jeeg", *TINY, "--config.method.bands_hz=()"], "at least one band"),
+        (
+            [
+                "--config=jeeg",
+                *TINY,
+                "--config.data.subjects=1,2",
+                "--config.protocol.name=zero_shot",
+                "--sweep=method.mirror_share=0,0.5",
+            ],
+            "two source subjects",
+        ),
         (["--config=drda", "--sweep=train.learning_rate=log:1e-4:1e-2"], "--samples"),
     ],
 )
@@ -218,3 +230,17 @@ def test_unequal_test_classes_are_pointed_out(unbroken, tmp_path, capsys):
     console.print_results(run)
     assert "2 to 1 or worse for subject 2." in capsys.readouterr().out
     assert "2 to 1" not in unbroken[1]
+
+
+def test_data_name_brings_that_datasets_set_up(capsys):
+    assert main(["train", "--config=drda", "--config.data.name=bci_iv_2b", "--print-config"]) == 0
+    assert {"protocol.test_sessions = (4, 5)", "train.steps = 1200"} < set(capsys.readouterr().out.splitlines())
+
+
+def test_editing_ones_own_method_makes_another_run(tmp_path, capsys):
+    text = "from jeeg.configs.csp_lda import get_config\nfrom jeeg.methods.csp_family import CSP_LDA as METHOD\n"
+    for edit, status in (("", 0), ("# edited", 1)):
+        (tmp_path / "own.py").write_text(text + edit)
+        assert train(tmp_path / "run", "--config.protocol.shots=3", name=tmp_path / "own.py") == status
+    errors = capsys.readouterr().err
+    assert "another config" in errors and "protocol.shots has no effect" in errors
