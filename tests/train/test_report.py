@@ -17,6 +17,7 @@ from jeeg import JeegError
 from jeeg.files import read_csv
 from jeeg.train import cli, runs
 from jeeg.train.config import read_config, resolve
+from jeeg.train.recording import prediction_cells
 from jeeg.train.report import configs, diagnostics, formats, published, tables, write_page
 from jeeg.train.report.entries import arrange
 
@@ -49,7 +50,8 @@ def make_run(path, jobs, config="drda:simulated", changes=None, swept=(), channe
         rows["sources"] += [name | {"step": 1, "source": subjects[0]}, name | {"step": 101, "source": subjects[-1]}]
         if accuracy is not None:
             guesses = [(i % 2, (i + (i >= round(20 * accuracy))) % 2) for i in range(20)]
-            rows["predictions"] += [name | {"label": CLASSES[a], "predicted": CLASSES[b]} for a, b in guesses]
+            cells = [prediction_cells(CLASSES, shares) for shares in (np.array([0.8, 0.2]), np.array([0.3, 0.7]))]
+            rows["predictions"] += [name | {"label": CLASSES[a]} | cells[b] for a, b in guesses]
             own = {"features": generator.normal(size=(8, 3)), "labels": np.arange(8) % 2, "is_target": np.arange(8) < 4}
             own |= {key: generator.normal(size=(2, len(channels))) for key in ("patterns", "power_change")}
             own |= {"classes": CLASSES, "channels": channels, "has_baseline": False}
