@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import chex
 import jax
 import jax.numpy as jnp
 import optax
@@ -15,6 +16,7 @@ Labels = Int[Array, " batch"]
 
 def cross_entropy(logits: Logits, labels: Labels, weights: Float[Array, " batch"] | None = None) -> Scalar:
     """Weighted mean cross-entropy over the trials that have a label."""
+    chex.assert_shape(labels, logits.shape[:-1])  # a column of labels would broadcast in silence
     known = (labels >= 0) * (1.0 if weights is None else weights)
     losses = optax.softmax_cross_entropy(logits, jax.nn.one_hot(labels, logits.shape[-1]))
     return jnp.sum(known * losses) / jnp.maximum(known.sum(), 1e-12)
