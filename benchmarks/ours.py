@@ -70,25 +70,19 @@ def main(name: str, shape: str, members: str = "1") -> None:
     rates = np.geomspace(1e-4, 1e-3, int(members)).tolist()
     jobs = [job.replace(settings=dataclasses.replace(job.settings, learning_rate=r)) for job in jobs for r in rates]
     a_round = len(jobs) * programs.chunk_length(CASES[name].steps)
-    compilations: list[float] = []
     start = time.perf_counter()
-
-    def note(event: str, duration_secs: float, **more: Any) -> None:
-        if "backend_compile" in event and "device" in str(more.get("fun_name")):
-            compilations.append(duration_secs)
 
     def pause(title: str, done: int, total: int) -> None:
         nonlocal start
         if done and done % a_round == 0:
             seconds = time.perf_counter() - start
-            reply(seconds=seconds, steps=a_round, flops=flops, compilations=len(compilations))
+            reply(seconds=seconds, steps=a_round, flops=flops)
             while (order := sys.stdin.readline().strip()) == "peak":
                 reply(flops=peak_flops())
             if not order:
                 os._exit(0)
             start = time.perf_counter()
 
-    jax.monitoring.register_event_duration_secs_listener(note)
     Engine(local, progress=pause).train(method, inputs, jobs)
 
 

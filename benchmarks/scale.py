@@ -92,8 +92,7 @@ def sweep() -> Iterator[tuple[str, Any]]:
         turns = [{members: side.ask("go") for members, (side, _) in sides.items()} for _ in range(2)]
     for members, (_, first) in sides.items():
         step = statistics.fmean(turn[members]["seconds"] / turn[members]["steps"] for turn in turns)
-        compiling = {"compilations": first["compilations"], "compile_s": first["seconds"] - step * first["steps"]}
-        yield f"drda x {members}", {"step_ms": 1e3 * step, **compiling}
+        yield f"drda x {members}", {"step_ms": 1e3 * step, "compile_s": first["seconds"] - step * first["steps"]}
 
 
 def size() -> Iterator[tuple[str, Any]]:
