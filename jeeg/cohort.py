@@ -8,7 +8,7 @@ import numpy as np
 
 from jeeg.channels import canonical_names, pick
 from jeeg.errors import JeegError, unknown
-from jeeg.trials import Trials
+from jeeg.trials import Trials, concatenate
 
 _NAMED_IN_A_NOTE = 6
 
@@ -66,8 +66,7 @@ def join(
         part = _finite(origin, _pick(part, kept), notes)
         labels = np.array([classes.index(name) for name in part.classes])[part.labels]
         fitted.append(_retime(part, sfreq, tmin, samples).replace(labels=labels, classes=classes))
-    per_trial = ("signals", "labels", "subject", "session", "run")
-    trials = fitted[0].replace(**{key: np.concatenate([getattr(part, key) for part in fitted]) for key in per_trial})
+    trials = concatenate(*fitted)
     _check_classes(trials, notes)
     return trials, notes
 

@@ -15,11 +15,11 @@ from jeeg import devices, methods
 from jeeg.coercion import build
 from jeeg.decoder import FEW_TRIALS, Decoder
 from jeeg.errors import JeegError, JeegWarning, unknown
-from jeeg.fitting import PERSON, Trainer, as_person, concatenate
+from jeeg.fitting import PERSON, Trainer, as_person
 from jeeg.methods.base import Method
 from jeeg.preprocessing import Preprocessing, sessions
 from jeeg.readers.units import amplitudes
-from jeeg.trials import UNLABELLED, Trials
+from jeeg.trials import UNLABELLED, Trials, concatenate
 
 _TYPICAL_V = 1e-5
 

@@ -21,7 +21,6 @@ from jeeg.trials import UNLABELLED, Trials
 
 PERSON = "(person)"
 _NONE = np.zeros(0, np.intp)
-_PER_TRIAL = ("signals", "labels", "subject", "session", "run")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -92,8 +91,3 @@ class Trainer:
 def as_person(trials: Trials) -> Trials:
     """The trials as those of the target."""
     return trials.replace(subject=np.full(len(trials), PERSON))
-
-
-def concatenate(*parts: Trials) -> Trials:
-    """Trials that share their channels, classes, rate and window, as one."""
-    return parts[0].replace(**{key: np.concatenate([getattr(part, key) for part in parts]) for key in _PER_TRIAL})

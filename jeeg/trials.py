@@ -130,6 +130,11 @@ class Trials:
         return self.tmin + np.arange(self.signals.shape[2]) / self.sfreq
 
 
+def concatenate(*parts: Trials) -> Trials:
+    """Trials that share their channels, classes, rate and window, as one."""
+    return parts[0].replace(**{key: np.concatenate([getattr(part, key) for part in parts]) for key in _PER_TRIAL})
+
+
 def match_subjects(wanted: Iterable[int | str], subjects: Sequence[str]) -> tuple[str, ...]:
     """The names in `subjects` that a user means: an exact name, else the one whose number it is (1 for "01")."""
     found = []

@@ -20,8 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from jeeg.decoder import channel_rows
-    from jeeg.fitting import concatenate
     from jeeg.train.recording import prediction_cells
+    from jeeg.trials import concatenate
 
     decoder = reading.open_model(args)
     rows, parts = [], []
