@@ -49,7 +49,8 @@ def update_centers(
 
 def wasserstein(critic: Callable[[Array], Array], first: Features, second: Features) -> Scalar:
     """The critic's estimate of the Wasserstein distance: its mean on `first` less its mean on `second`."""
-    return jnp.mean(critic(first)) - jnp.mean(critic(second))
+    scores = critic(jnp.concatenate([first, second]))  # one pass over its weights
+    return jnp.mean(scores[: len(first)]) - jnp.mean(scores[len(first) :])
 
 
 def gradient_penalty(critic: Callable[[Array], Array], points: Features) -> Scalar:

@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from jeeg.devices import cores
 from jeeg.jobs import Job
 from jeeg.kernels.backend import compiler_options
 
@@ -52,7 +53,8 @@ def parallel_chunk(step: Any, length: int, devices: tuple[Any, ...], width: int,
         return _vmap(functools.partial(bundle, inputs), width)(*arguments)
 
     spread = jax.pmap(device, "device", in_axes=(None, 0, 0, 0), devices=devices)
-    return jax.jit(spread, compiler_options=compiler_options())  # `pmap` itself takes no options
+    options = compiler_options(one_core=1 < cores() <= len(devices))
+    return jax.jit(spread, compiler_options=options)  # `pmap` itself takes no options
 
 
 def index(tree: Any, where: int | tuple[int, ...] | None) -> Any:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 
 _CACHE_FLOATS = 2**18
 
@@ -17,13 +18,17 @@ def cacheful(size: int, floats_each: int) -> int:
     """How many of `size` items to work on at once: on a CPU about what its cache holds, elsewhere all."""
     if not on_cpu():
         return size
-    groups = -(-size // max(1, _CACHE_FLOATS // floats_each))
-    return -(-size // groups)
+    most = min(size, max(1, _CACHE_FLOATS // floats_each))
+    return min(range(most, most // 2, -1), key=lambda group: -size % group)  # the least padding
+
+
+def fence(values: Any) -> Any:
+    """On a CPU, keeps what makes `values` apart from what uses them."""
+    return jax.lax.optimization_barrier(values) if on_cpu() else values
 
 
 def transpose(values: jax.Array, order: tuple[int, ...]) -> jax.Array:
     """A transposition as a copy of its own. Fused with its neighbours, as on a CPU it would be, it is far slower."""
-    fence = jax.lax.optimization_barrier if on_cpu() else lambda values: values
     return fence(fence(values).transpose(order))
 
 
@@ -39,14 +44,44 @@ def each(function: Callable[..., Any], *arguments: Any) -> Any:
     return jax.vmap(function)(*arguments)
 
 
+def total(function: Callable[..., Any], *arguments: Any) -> Any:
+    """The sum of what `each` would give."""
+    if not on_cpu():
+        return jax.tree.map(lambda terms: terms.sum(0), each(function, *arguments))
+    first = jax.tree.map(lambda items: jax.ShapeDtypeStruct(items.shape[1:], items.dtype), arguments)
+    function = jax.jit(function, inline=True)  # traced once for both uses
+    zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(function, *first))
+    return jax.lax.scan(lambda sums, items: (jax.tree.map(jnp.add, sums, function(*items)), None), zeros, arguments)[0]
+
+
+def update_each(function: Callable[..., Any], states: Any, *arguments: Any) -> Any:
+    """`each` for a `function(state, ...) -> (state, result)`. On a CPU the states are overwritten where they lie."""
+    if not on_cpu():
+        return each(function, states, *arguments)
+
+    def one(states: Any, items: Any) -> Any:
+        index, *own = items
+        state, result = function(fence(jax.tree.map(lambda stack: stack[index], states)), *own)
+        put = functools.partial(jax.lax.dynamic_update_index_in_dim, index=index, axis=0)
+        return jax.tree.map(put, states, state), result
+
+    return jax.lax.scan(one, states, (jnp.arange(len(jax.tree.leaves(states)[0])), *arguments))
+
+
 @functools.cache
-def compiler_options(*, run_once: bool = False) -> dict[str, Any]:
-    """XLA options for the CPU. They halve the time to compile, and cut it further for code that is `run_once`."""
-    options = {
+def compiler_options(*, run_once: bool = False, one_core: bool = False) -> dict[str, Any]:
+    """XLA options for the CPU. They halve the time to compile, and cut it further for code that is `run_once`.
+
+    `one_core` is for a program whose neighbours keep the other cores busy, so that sharing its work out gains nothing.
+    """
+    options: dict[str, Any] = {
         "xla_cpu_use_fusion_emitters": False,
         "xla_llvm_disable_expensive_passes": True,
         "xla_disable_hlo_passes": "cse_barrier_expander",  # else the kernels' barriers are gone before fusion
     }
+    if one_core:
+        options["xla_cpu_multi_thread_eigen"] = False
+        options["xla_disable_hlo_passes"] += ",cpu-parallel-task-assigner"
     options = {**options, "xla_backend_optimization_level": 0} if run_once else options
     try:
         jax.jit(lambda: 0, compiler_options=options).lower().compile()

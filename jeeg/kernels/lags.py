@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jeeg.kernels.convolution import Statistics
+from jeeg.kernels.activations import Statistics
 
 
 def moments(signals: np.ndarray, taps: int) -> tuple[np.ndarray, np.ndarray]:

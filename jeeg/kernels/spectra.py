@@ -1,58 +1,135 @@
 """Overlap-save convolution written as matmuls with real DFT matrices.
 
 XLA's CPU convolutions are slow to differentiate inside `scan`; matmuls are fast there, and are what a TPU is made for.
-A block of `hop + taps - 1` samples gives `hop` outputs. Real and imaginary parts lie side by side on the channel axis.
+A block of `hop + taps - 1` samples gives `hop` outputs. Time counts from the middle of the block, of the kernel and of
+the output. The cosines then give the output's even half and the sines its odd half, for half the cost of the whole.
+Frequencies lie between the usual ones, so each has both parts. These lie side by side on the channel axis.
 """
 
 import functools
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
+from jeeg.jobs import Batch
 from jeeg.kernels.backend import transpose
+
+Spectra = Float[Array, "frequency block*trial 2channel"]
+Kernels = tuple[Float[Array, "frequency filter 2channel"], ...]  # for the cosines, and for the sines
+Halves = tuple[Float[Array, "sample filter*block*trial"], ...]  # even and odd, from the block's middle onwards
 
 _TRIALS_AT_ONCE = 32
 
 
-@functools.cache
-def dft(size: int) -> np.ndarray:
-    """(frequency, part, sample): the real and imaginary rows of the one-sided DFT."""
-    rows = np.fft.rfft(np.eye(size), axis=0)
-    return np.stack([rows.real, rows.imag], axis=1).astype(np.float32)
+class Blocks(NamedTuple):
+    """`number` blocks, each of which gives `hop` outputs of a kernel of `taps`."""
+
+    taps: int
+    hop: int
+    number: int
+
+    @classmethod
+    def of(cls, taps: int, channels: int, outputs: int, unit: int) -> "Blocks":
+        """The cheapest, with an even hop of whole `unit`s. A long one spares the product, a short one the DFT."""
+        unit = math.lcm(2, unit)
+        choices = (cls(taps, hop, -(-outputs // hop)) for hop in range(unit, outputs + unit, unit))
+
+        def cost(blocks: Blocks) -> float:  # small matmuls, and cutting off a last block's rest, take time too
+            operations = blocks.number * blocks.size * (blocks.hop / 2 + 2 * channels + 12)
+            return operations + (16 * outputs if outputs % blocks.hop else 0)
+
+        return min(choices, key=cost)
+
+    @property
+    def size(self) -> int:
+        return self.hop + self.taps - 1
+
+    @property
+    def analysis(self) -> np.ndarray:
+        """(frequency x part, sample): the DFT."""
+        return _waves(self.size, self.size).reshape(-1, self.size)
+
+    @property
+    def synthesis(self) -> np.ndarray:
+        """(output, frequency, part): the inverse DFT."""
+        waves = _waves(self.size, self.hop)
+        return np.ascontiguousarray(waves.transpose(2, 0, 1)) / np.float32(len(waves))
 
 
 @functools.cache
-def inverse_dft(size: int, hop: int) -> np.ndarray:
-    """(sample, frequency x part): from the one-sided spectrum to the first `hop` samples."""
-    unit = np.eye(size // 2 + 1)
-    columns = np.stack([np.fft.irfft(unit, size, axis=0), np.fft.irfft(1j * unit, size, axis=0)], axis=2)
-    return columns[:hop].reshape(hop, -1).astype(np.float32)
+def _waves(size: int, samples: int) -> np.ndarray:
+    """(frequency, part, sample): the cosines and sines of a block of `size`, on `samples` about its middle."""
+    count = -(-size // 2)
+    phase = np.pi / count * np.outer(np.arange(count) + 0.5, np.arange(samples) - (samples - 1) / 2)
+    return np.stack([np.cos(phase), np.sin(phase)], axis=1).astype(np.float32)
 
 
-def kernel_spectra(kernel: Float[Array, "tap channel filter"], size: int) -> Float[Array, "frequency 2filter 2channel"]:
+def of_kernel(kernel: Float[Array, "tap channel filter"], blocks: Blocks) -> Kernels:
     """The real matrices that multiply a block's spectrum by the kernel's conjugate, which correlates the two."""
     taps, channels, filters = kernel.shape
-    real, imaginary = dft(size)[:, :, :taps].swapaxes(0, 1)
-    basis = np.stack([np.stack([real, imaginary], 1), np.stack([-imaginary, real], 1)], 1)
-    parts = basis.reshape(-1, taps) @ transpose(kernel, (0, 2, 1)).reshape(taps, -1)
-    return transpose(parts.reshape(-1, 2, filters, channels), (0, 2, 1, 3)).reshape(-1, 2 * filters, 2 * channels)
+    parts = _waves(blocks.size, taps).reshape(-1, taps) @ transpose(kernel, (0, 2, 1)).reshape(taps, -1)
+    cosine, sine = jnp.unstack(parts.reshape(-1, 2, filters, channels), axis=1)
+    return jnp.concatenate([cosine, sine], axis=2), jnp.concatenate([-sine, cosine], axis=2)
 
 
-def block_spectra(signals: Any, taps: int, hop: int, outputs: int) -> Any:
-    """(trial, channel, time) to (trial, frequency, block, part x channel), in NumPy or in JAX."""
-    xp = np if isinstance(signals, np.ndarray) else jnp
-    if xp is np and len(signals) > _TRIALS_AT_ONCE:
-        result = np.empty((len(signals), *block_spectra(signals[:1], taps, hop, outputs).shape[1:]), np.float32)
-        for start in range(0, len(signals), _TRIALS_AT_ONCE):
-            part = slice(start, start + _TRIALS_AT_ONCE)
-            result[part] = block_spectra(signals[part], taps, hop, outputs)
-        return result
-    size, blocks = hop + taps - 1, -(-outputs // hop)
-    length = blocks * hop + taps - 1
-    signals = xp.pad(signals[..., :length], [(0, 0), (0, 0), (0, max(0, length - signals.shape[-1]))])
-    frames = xp.stack([signals[..., start : start + size] for start in range(0, blocks * hop, hop)], axis=1)
-    spectra = frames.reshape(-1, size) @ dft(size).reshape(-1, size).T
-    spectra = spectra.reshape(*frames.shape[:3], -1, 2).transpose(0, 3, 1, 4, 2)
-    return spectra.reshape(*spectra.shape[:3], -1)
+def of_trials(signals: np.ndarray, blocks: Blocks, *, ones: bool = False) -> np.ndarray:
+    """(trial, channel, time) to rows of (block, frequency, part x channel). `ones` adds a last channel of ones."""
+    channels, analysis = signals.shape[1] + ones, blocks.analysis
+    result = np.empty((len(signals), blocks.number, len(analysis), channels), np.float32)
+    for start in range(0, len(signals), _TRIALS_AT_ONCE):
+        part = slice(start, start + _TRIALS_AT_ONCE)
+        padded = _padded(signals[part], blocks, ones)
+        frames = np.lib.stride_tricks.sliding_window_view(padded, blocks.size, axis=2)[:, :, :: blocks.hop]
+        np.matmul(analysis, frames.transpose(0, 2, 3, 1), out=result[part])
+    return result.reshape(len(signals), blocks.number, -1, 2 * channels)
+
+
+def of_batch(signals: Float[Array, "trial channel time"], blocks: Blocks, *, ones: bool = False) -> Spectra:
+    """What `fetch` would give for all blocks of `of_trials`, for signals that are made in the step."""
+    padded = _padded(signals, blocks, ones)
+    frames = jnp.stack([padded[..., block * blocks.hop :][..., : blocks.size] for block in range(blocks.number)])
+    spectra = frames.reshape(-1, blocks.size) @ blocks.analysis.T
+    spectra = transpose(spectra.reshape(blocks.number * len(signals), padded.shape[1], -1, 2), (2, 0, 3, 1))
+    return spectra.reshape(*spectra.shape[:2], -1)
+
+
+def _padded(signals: Any, blocks: Blocks, ones: bool) -> Any:
+    xp, length = np if isinstance(signals, np.ndarray) else jnp, blocks.number * blocks.hop + blocks.taps - 1
+    signals = xp.pad(signals[..., :length], [(0, 0), (0, 0), (0, max(0, length - signals.shape[2]))])
+    return xp.pad(signals, [(0, 0), (0, 1), (0, 0)], constant_values=1) if ones else signals
+
+
+def fetch(batch: Batch, blocks: Int[Array, " block"]) -> Spectra:
+    """Some blocks of a batch of rows of `of_trials`."""
+    index = jnp.ravel(batch.trials * batch.rows.shape[1] + blocks[:, None])
+    return transpose(Batch(jax.lax.collapse(batch.rows, 0, 2), index).take(), (1, 0, 2))
+
+
+def halves(kernels: Kernels, spectra: Spectra, blocks: Blocks) -> Halves:
+    """The outputs after a block's middle are the sum of these, and those before it their difference."""
+    synthesis = blocks.synthesis[blocks.hop // 2 :]
+    products = (jnp.einsum("foc,fnc->fon", kernel, spectra) for kernel in kernels)
+    return tuple(synthesis[..., part] @ product.reshape(len(product), -1) for part, product in enumerate(products))
+
+
+def kernel_slopes(slopes: Halves, spectra: Spectra, blocks: Blocks) -> Kernels:
+    """The transpose of `halves` in its kernels. Autodiff would leave the constants to be transposed in each step."""
+    synthesis = blocks.synthesis[blocks.hop // 2 :]
+    products = (synthesis[..., part].T @ slope for part, slope in enumerate(slopes))
+    shape = (len(spectra), -1, spectra.shape[1])
+    return tuple(jnp.einsum("fon,fnc->foc", product.reshape(shape), spectra) for product in products)
+
+
+def unfold(before: Array, after: Array) -> Array:
+    """Values in the order of time, from those that lead away from a block's middle on either side."""
+    return jnp.concatenate([before[::-1], after])
+
+
+def fold(values: Array) -> tuple[Array, Array]:
+    """The sum and the difference of the values after a block's middle and of those before it."""
+    before, after = jnp.split(values, 2)
+    return after + before[::-1], after - before[::-1]

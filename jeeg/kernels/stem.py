@@ -1,8 +1,9 @@
-"""The shallow stem: temporal convolution, spatial convolution, and the mean and mean square over short bins.
+"""The shallow stem: temporal convolution, spatial convolution, bias, and the mean square and mean over short bins.
 
-Bias, batch normalisation, squaring and average pooling are all functions of those two moments, so the filtered signal
-never leaves this file. `literal` is the layers as published. `tuned` multiplies the two kernels into one and applies it
-to the data's block spectra, which are computed once before training.
+Batch normalisation, squaring and average pooling are all functions of those two moments, so the filtered signal never
+leaves this file. `literal` is the layers as published. `tuned` multiplies the two kernels into one and applies it by
+overlap-save. It stops at the halves of each block's output that are even and odd about the block's middle, whose sum
+and difference are the samples to either side: see `spectra`.
 """
 
 import functools
@@ -10,13 +11,14 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from jeeg.jobs import Batch
 from jeeg.kernels import spectra
-from jeeg.kernels.backend import cacheful, in_turn, transpose
+from jeeg.kernels.backend import cacheful, in_turn, total, transpose
 
-Moments = tuple[Float[Array, "batch filter bin"], Float[Array, "batch filter bin"]]
+Moments = tuple[Float[Array, "bin filter batch"], ...]  # the mean square, then the mean if it was asked for
 
 
 class Bins(NamedTuple):
@@ -26,89 +28,103 @@ class Bins(NamedTuple):
     width: int
     number: int
 
-    @property
-    def hop(self) -> int:
-        """Outputs a block. Near twice the kernel, the product with the kernel and the inverse DFT cost least."""
-        return self.width * max(1, round(1.8 * self.taps / self.width))
+    def blocks(self, channels: int) -> spectra.Blocks:
+        """Blocks of an even number of bins."""
+        return spectra.Blocks.of(self.taps, channels + 1, self.number * self.width, unit=2 * self.width)
 
 
-def literal(
-    temporal: Float[Array, "tap map"], spatial: Float[Array, "channel map filter"], batch: Batch, bins: Bins
-) -> Moments:
+class Weights(NamedTuple):
+    temporal: Float[Array, "tap map"]
+    spatial: Float[Array, "channel map filter"]
+    bias: Float[Array, "filter 1"]
+
+
+def literal(weights: Weights, batch: Batch, bins: Bins, mean: bool) -> Moments:
     """From signals (trial, channel, time)."""
     layout = ("NHWC", "HWIO", "NHWC")
     convolve = functools.partial(jax.lax.conv_general_dilated, window_strides=(1, 1), dimension_numbers=layout)
-    maps = convolve(batch.take()[..., None], temporal[None, :, None], padding="VALID")
-    filtered = convolve(maps, spatial[:, None], padding="VALID")[:, 0, : bins.number * bins.width]
-    binned = filtered.swapaxes(1, 2).reshape(len(filtered), -1, bins.number, bins.width)
-    return binned.mean(-1), (binned**2).mean(-1)
+    maps = convolve(batch.take()[..., None], weights.temporal[None, :, None], padding="VALID")
+    filtered = convolve(maps, weights.spatial[:, None], padding="VALID")[:, 0, : bins.number * bins.width]
+    binned = (filtered.transpose(1, 2, 0) + weights.bias).reshape(bins.number, bins.width, -1, len(filtered))
+    return ((binned**2).mean(1), binned.mean(1))[: 1 + mean]
 
 
-def transform(signals: Any, bins: Bins) -> Any:
-    """What `tuned` takes in place of the signals; about 1.6 times their size."""
-    return spectra.block_spectra(signals, bins.taps, bins.hop, bins.number * bins.width)
+def transform(signals: np.ndarray, bins: Bins) -> np.ndarray:
+    """Block spectra, which spare `tuned` from making them in each step. A channel of ones carries the bias."""
+    return spectra.of_trials(signals, bins.blocks(signals.shape[1]), ones=True)
 
 
-def tuned(
-    temporal: Float[Array, "tap map"], spatial: Float[Array, "channel map filter"], batch: Batch, bins: Bins
-) -> Moments:
-    """From `transform(signals)`. Differentiable in the kernels, not in the data."""
-    kernel = spectra.kernel_spectra(jnp.einsum("km,cmf->kcf", temporal, spatial), bins.hop + bins.taps - 1)
-    size, filters, blocks = len(batch.trials), spatial.shape[-1], batch.rows.shape[2]
-    group = cacheful(size, floats_each=filters * blocks * bins.hop)
-    groups = jnp.pad(batch.trials, (0, -size % group)).reshape(-1, group)
+def tuned(weights: Weights, batch: Batch, bins: Bins, mean: bool) -> Moments:
+    """From rows of `transform`, or of signals. Differentiable in the weights, not in the data."""
+    (channels, _, filters), size = weights.spatial.shape, len(batch.trials)
+    bias = jnp.broadcast_to(weights.bias.T / bins.taps, (bins.taps, 1, filters))
+    kernel = jnp.concatenate([jnp.einsum("km,cmf->kcf", weights.temporal, weights.spatial), bias], axis=1)
+    blocks = bins.blocks(channels)
+    data: Any = Batch(jnp.asarray(batch.rows), batch.trials)
+    group = cacheful(blocks.number, floats_each=filters * size * blocks.hop)
+    if batch.rows.ndim == 3:
+        data, group = spectra.of_batch(batch.take(), blocks, ones=True), blocks.number
 
-    def by_trial(sums: Float[Array, "group bin filter*trial*block"]) -> Float[Array, "batch filter bin"]:
-        sums = transpose(sums.reshape(len(groups), -1, filters, group, blocks), (0, 3, 2, 4, 1))
-        return sums.reshape(groups.size, filters, -1)[:size, :, : bins.number] / bins.width
+    def in_order(moments: Float[Array, "group bin filter*block*trial"]) -> Float[Array, "bin filter batch"]:
+        moments = moments.reshape(*moments.shape[:2], filters, group, size)
+        moments = transpose(moments, (0, 3, 1, 2, 4)) if group > 1 else moments
+        return moments.reshape(-1, filters, size)[: bins.number]
 
-    first, second = _sums(bins, kernel, jnp.asarray(batch.rows), groups)
-    return by_trial(first), by_trial(second)
-
-
-def _fetch(rows: Array, trials: Array) -> Float[Array, "frequency trial*block 2channel"]:
-    return Batch(rows, trials).take().swapaxes(0, 1).reshape(rows.shape[1], -1, rows.shape[3])
-
-
-def _forward(bins: Bins, kernel: Array, rows: Array, groups: Array) -> Any:
-    to_time = spectra.inverse_dft(bins.hop + bins.taps - 1, bins.hop)
-
-    def one(trials: Array) -> Any:
-        product = jnp.einsum("foc,fnc->fon", kernel, _fetch(rows, trials))
-        filtered = (to_time @ product.reshape(to_time.shape[1], -1)).reshape(bins.hop // bins.width, bins.width, -1)
-        samples = [filtered[:, i] for i in range(bins.width)]  # sums of slices fuse into one pass; `sum` does not
-        return (sum(samples), sum(sample**2 for sample in samples)), filtered
-
-    return jax.lax.map(one, groups)
+    plan = _Plan(blocks, group, bins.width, mean)
+    return tuple(map(in_order, _moments(plan, spectra.of_kernel(kernel, blocks), data)))
 
 
-def _backward(bins: Bins, rows: Array, groups: Array, filtered: Array, slopes: Any) -> Array:
-    to_time = spectra.inverse_dft(bins.hop + bins.taps - 1, bins.hop)
-    frequencies, blocks, channels = rows.shape[1:]
-    outputs = 2 * filtered.shape[-1] // (groups.shape[1] * blocks)
+class _Plan(NamedTuple):
+    blocks: spectra.Blocks
+    group: int  # blocks at a time
+    width: int
+    mean: bool
 
-    def one(total: Array, arguments: Any) -> tuple[Array, None]:
-        trials, filtered, (first, second) = arguments
-        slope = (first[:, None] + 2 * second[:, None] * filtered).reshape(bins.hop, -1)
-        product = (to_time.T @ slope).reshape(frequencies, outputs, -1)
-        return total + jnp.einsum("fon,fnc->foc", product, _fetch(rows, trials)), None
+    @property
+    def groups(self) -> np.ndarray:
+        count = self.blocks.number
+        return np.pad(np.arange(count), (0, -count % self.group), "edge").reshape(-1, self.group)
 
-    return jax.lax.scan(one, jnp.zeros((frequencies, outputs, channels), rows.dtype), (groups, filtered, slopes))[0]
+
+def _fetch(data: Batch | spectra.Spectra, group: Array) -> spectra.Spectra:
+    return spectra.fetch(data, group) if isinstance(data, Batch) else data
+
+
+def _forward(plan: _Plan, kernels: spectra.Kernels, data: Any) -> Any:
+    def one(group: Array) -> Any:
+        halves = spectra.halves(kernels, _fetch(data, group), plan.blocks)
+        even, odd = (half.reshape(-1, plan.width, half.shape[1]) for half in halves)
+        sides = np.array([-1, 1], np.float32)[:, None, None]
+        samples = [even[:, i] + sides * odd[:, i] for i in range(plan.width)]  # sums of slices fuse; `sum` does not
+        sums: Any = (sum(sample**2 for sample in samples), sum(samples))[: 1 + plan.mean]
+        return tuple(spectra.unfold(*each) / plan.width for each in sums), (even, odd)
+
+    return jax.lax.map(one, plan.groups)
+
+
+def _backward(plan: _Plan, data: Any, halves: Any, slopes: Any) -> spectra.Kernels:
+    def one(group: Array, halves: Any, slopes: Any) -> spectra.Kernels:
+        own, other = spectra.fold(slopes[0][:, None] * (2 / plan.width))
+        of_mean = spectra.fold(slopes[1][:, None] / plan.width) if plan.mean else (0, 0)
+        parts = (own * halves[part] + other * halves[1 - part] + of_mean[part] for part in (0, 1))
+        return spectra.kernel_slopes(tuple(jax.lax.collapse(p, 0, 2) for p in parts), _fetch(data, group), plan.blocks)
+
+    return total(one, plan.groups, halves, slopes)
 
 
 # Written out because autodiff would keep the gathered spectra, and pad each slice's slope to the full size.
 @functools.partial(jax.custom_vjp, nondiff_argnums=(0,))
-def _sums(bins: Bins, kernel: Array, rows: Array, groups: Array) -> Any:
-    return _forward(bins, kernel, rows, groups)[0]
+def _moments(plan: _Plan, kernels: spectra.Kernels, data: Any) -> Any:
+    return _forward(plan, kernels, data)[0]
 
 
-def _sums_forward(bins: Bins, kernel: Array, rows: Array, groups: Array) -> Any:
-    sums, filtered = in_turn(functools.partial(_forward, bins))(kernel, rows, groups)
-    return sums, (rows, groups, filtered)
+def _moments_forward(plan: _Plan, kernels: spectra.Kernels, data: Any) -> Any:
+    moments, halves = in_turn(functools.partial(_forward, plan))(kernels, data)
+    return moments, (data, halves)
 
 
-def _sums_backward(bins: Bins, saved: Any, slopes: Any) -> Any:
-    return in_turn(functools.partial(_backward, bins))(*saved, slopes), None, None
+def _moments_backward(plan: _Plan, saved: Any, slopes: Any) -> Any:
+    return in_turn(functools.partial(_backward, plan))(*saved, slopes), None
 
 
-_sums.defvjp(_sums_forward, _sums_backward)
+_moments.defvjp(_moments_forward, _moments_backward)

@@ -16,7 +16,7 @@ from jeeg import losses
 from jeeg.engine import Engine
 from jeeg.errors import JeegError
 from jeeg.jobs import Batch, Job, Layout, Pool, draw, subject_cells
-from jeeg.kernels.backend import each
+from jeeg.kernels.backend import each, update_each
 from jeeg.kernels.filter_bank import FilterBank
 from jeeg.methods import source_selection
 from jeeg.methods.base import Method, Metrics, Prediction, descend
@@ -154,7 +154,7 @@ def step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -
         params, moments = descend(optax.adam(settings.learning_rate), state.model["params"], state.moments, slopes)
         return State({"params": params, **statistics}, moments, *critics), metrics
 
-    state, metrics = each(one_band, state, bank.responses, jax.random.split(dropout_key, len(bank.responses)))
+    state, metrics = update_each(one_band, state, bank.responses, jax.random.split(dropout_key, len(bank.responses)))
     metrics = jax.tree.map(jnp.mean, metrics)
     if _has_source(job):
         metrics["sources"] = subject_cells(job.taught[0], job.prior)[:, 0]

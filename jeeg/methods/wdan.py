@@ -79,7 +79,7 @@ def prepare(settings: Settings, trials: Trials) -> Any:
 def init(inputs: Any, job: Job, key: PRNGKeyArray) -> State:
     extractor, classifier = networks(job.settings, job.layout)
     keys = jax.random.split(key, 3)
-    features, weights = extractor.init_with_output(keys[0], inputs[:1], train=False)
+    features, weights = extractor.init_with_output(keys[0], Batch.of(inputs[:1]), train=False)
     model = {"extractor": weights, "classifier": classifier.init(keys[1], features)}
     critic = CRITIC.init(keys[2], features)
     adam = optax.adam(job.settings.learning_rate)
@@ -126,7 +126,7 @@ def step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -
     trials, labels = draw_each(draw_key, job.domains if adapting else job.taught, size)
 
     def objective(model: Any) -> tuple[Array, tuple[State, Metrics]]:
-        features: Any = extractor.apply(model["extractor"], Batch(inputs, trials).take(), train=True, rngs=dropout_key)
+        features: Any = extractor.apply(model["extractor"], Batch(inputs, trials), train=True, rngs=dropout_key)
         logits: Any = classifier.apply(model["classifier"], features)
         loss = losses.cross_entropy(logits, labels)  # eq. 8
         metrics, new = {"classification": loss}, state
@@ -144,7 +144,7 @@ def step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -
 
 def predict(settings: Settings, layout: Layout, model: Any, batch: Batch) -> Prediction:
     extractor, classifier = networks(settings, layout)
-    features: Any = extractor.apply(model["extractor"], batch.take(), train=False)
+    features: Any = extractor.apply(model["extractor"], batch, train=False)
     logits: Any = classifier.apply(model["classifier"], features)
     return Prediction(jax.nn.softmax(logits), features)
 

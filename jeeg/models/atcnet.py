@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jeeg.jobs import Batch
-from jeeg.kernels import convolution
+from jeeg.kernels import activations, convolution
 from jeeg.models.eegnet import EPSILON, Front, max_norm, pool
 from jeeg.models.layers import Dropout
 from jeeg.models.normalization import MOMENTUM, batch_norm
@@ -31,8 +31,8 @@ class Window(nn.Module):
                 padded = jnp.pad(inner, [(0, 0), ((_TAPS - 1) * dilation, 0), (0, 0)])
                 lagged = jnp.concatenate([padded[:, i * dilation :][:, :length] for i in range(_TAPS)], axis=-1)
                 inner = nn.BatchNorm(not self.train, momentum=MOMENTUM)(nn.Dense(maps)(lagged))
-                inner = Dropout(0.3)(convolution.elu(inner), train=self.train)
-            values = convolution.elu(values + inner)
+                inner = Dropout(0.3)(activations.elu(inner), train=self.train)
+            values = activations.elu(values + inner)
         weights = max_norm(self.param("weights", nn.initializers.glorot_uniform(), (maps, self.classes)), 0.25)
         return values[:, -1], values[:, -1] @ weights + self.param("bias", nn.initializers.zeros, (self.classes,))
 
@@ -46,7 +46,7 @@ class Atcnet(nn.Module):
         values = self.front(batch, train=train)
         kernel = self.param("kernel", nn.initializers.glorot_uniform(), (16, values.shape[1], values.shape[1]))
         values = convolution.choose(self.front.literal)(convolution.same(values, 16), kernel)
-        values = pool(convolution.elu(batch_norm(values, train=train, epsilon=EPSILON)), 7)
+        values = pool(activations.elu(batch_norm(values, train=train, epsilon=EPSILON)), 7)
         values = Dropout(self.front.dropout)(values, train=train).transpose(2, 0, 1)
         count = min(_WINDOWS, values.shape[1])
         windows = jnp.stack([values[:, start : start + values.shape[1] - count + 1] for start in range(count)])

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 
 from jeeg.errors import JeegError
 from jeeg.jobs import Batch
-from jeeg.kernels import convolution
+from jeeg.kernels import activations, convolution
 from jeeg.models.layers import Dropout
 from jeeg.models.normalization import Normalized
 
@@ -37,23 +37,25 @@ class DeepExtractor(nn.Module):
                 f"{self.samples} samples are too few for Deep ConvNet's four blocks with kernels of {self.taps}. "
                 "Lengthen data.window_s, or shorten method.kernel_s."
             )
-        return signals if self.literal else convolution.transform(signals, self.taps)
+        return signals if self.literal else convolution.transform(signals, self.taps, _POOL)
 
     @nn.compact
     def __call__(self, batch: Batch, *, train: bool) -> Float[Array, "batch feature"]:
         glorot = nn.initializers.glorot_uniform()
-        block = convolution.literal_block if self.literal else convolution.tuned_block
+        block: Any = activations.literal_block if self.literal else activations.tuned_block
         # Nothing stands between the temporal and the spatial convolution, so they are one.
         temporal = self.param("temporal", glorot, (self.taps, _FILTERS[0]))
         spatial = self.param("spatial", glorot, (self.channels, _FILTERS[0], _FILTERS[0]))
         kernel = jnp.einsum("km,cmf->kcf", temporal, spatial)
         values: Any = batch.take().T if self.literal else None
-        convolve = functools.partial(convolution.first, batch, outputs=self.samples - self.taps + 1)
+        convolve: Any = functools.partial(convolution.first, batch, outputs=self.samples - self.taps + 1, unit=_POOL)
         for depth, filters in enumerate(_FILTERS):
             if depth:
                 kernel = self.param(f"kernel_{depth}", glorot, (self.taps, values.shape[1], filters))
-            if depth or self.literal:
-                convolve = functools.partial(convolution.choose(self.literal), values)
+            if self.literal:
+                convolve = functools.partial(convolution.literal, values)
+            elif depth:
+                convolve = functools.partial(convolution.blockwise, values, unit=_POOL)
             values = Normalized(filters)(functools.partial(block, convolve, kernel, pool=_POOL), train=train)
             values = Dropout(self.dropout)(values, train=train)
         return values.reshape(-1, len(batch.trials)).T

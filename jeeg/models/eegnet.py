@@ -9,8 +9,9 @@ from jaxtyping import Array, Float
 
 from jeeg.errors import JeegError
 from jeeg.jobs import Batch
-from jeeg.kernels import convolution, lags
-from jeeg.kernels.convolution import Norm, Signals, Statistics
+from jeeg.kernels import activations, convolution, lags
+from jeeg.kernels.activations import Norm, Statistics
+from jeeg.kernels.convolution import Signals
 from jeeg.models.layers import Dropout
 from jeeg.models.normalization import Normalized, batch_norm
 
@@ -25,7 +26,21 @@ def max_norm(weights: Array, limit: float) -> Array:
 def pool(values: Signals, size: int) -> Signals:
     if len(values) < size:
         raise JeegError("The trials are too short for this network's pooling. Lengthen data.window_s.")
-    return convolution.average(values, size)
+    return activations.average(values, size)
+
+
+def ending(values: Signals, size: int, *, train: bool, literal: bool, offset: Any = 0.0) -> Signals:
+    """Batch normalisation, ELU and average pooling of `values` plus an `offset` a channel, inside a compact module."""
+    if literal or len(values) < size:
+        return pool(activations.elu(batch_norm(values, train=train, epsilon=EPSILON)), size)
+
+    def fused(norm: Norm) -> tuple[Signals, Statistics]:
+        mean, variance = activations.batch_statistics(values)
+        statistics = norm.statistics or (mean + offset, variance)
+        gain, shift = norm.affine(statistics)
+        return activations.elu_average(values, gain, shift + gain * offset, size), statistics
+
+    return Normalized(values.shape[1], EPSILON)(fused, train=train)
 
 
 class Front(nn.Module):
@@ -55,21 +70,21 @@ class Front(nn.Module):
         temporal = self.param("temporal", glorot, (self.taps, self.maps))
         spatial = max_norm(self.param("spatial", glorot, (channels, self.maps * self.depth)), 1.0)
 
-        def literal(norm: Norm) -> tuple[Signals, Statistics]:
+        def literal(norm: Norm) -> tuple[Any, Statistics]:
             signals = convolution.same(data.take().T, self.taps)
             maps = convolution.literal(signals.reshape(len(signals), 1, -1), temporal[:, None])
             statistics = norm.statistics or (maps.mean((0, 2)), maps.var((0, 2)))
             maps = norm(maps, statistics).reshape(-1, self.maps, channels, len(batch.trials)).repeat(self.depth, axis=1)
-            return jnp.einsum("tfcb,cf->tfb", maps, spatial), statistics
+            return (jnp.einsum("tfcb,cf->tfb", maps, spatial), 0.0), statistics
 
-        def fused(norm: Norm) -> tuple[Signals, Statistics]:
+        def fused(norm: Norm) -> tuple[Any, Statistics]:
             statistics = norm.statistics or lags.statistics(temporal, *(moment.take() for moment in moments))
             gain, shift = (values.repeat(self.depth) for values in norm.affine(statistics))
             kernel = temporal.repeat(self.depth, axis=1)[:, None] * gain * spatial
-            return convolution.first(data, kernel, self.samples) + (shift * spatial.sum(0))[:, None], statistics
+            return (convolution.first(data, kernel, self.samples).whole(), shift * spatial.sum(0)), statistics
 
-        values = Normalized(self.maps, EPSILON)(literal if self.literal else fused, train=train)
-        values = pool(convolution.elu(batch_norm(values, train=train, epsilon=EPSILON)), self.pool)
+        values, offset = Normalized(self.maps, EPSILON)(literal if self.literal else fused, train=train)
+        values = ending(values, self.pool, train=train, literal=self.literal, offset=offset)
         return Dropout(self.dropout)(values, train=train)
 
 
@@ -88,5 +103,5 @@ class EegnetExtractor(nn.Module):
             "pointwise", glorot, (maps, maps)
         )
         values = convolution.choose(self.front.literal)(convolution.same(values, self.taps), kernel)
-        values = pool(convolution.elu(batch_norm(values, train=train, epsilon=EPSILON)), self.pool)
+        values = ending(values, self.pool, train=train, literal=self.front.literal)
         return Dropout(self.front.dropout)(values, train=train).reshape(-1, values.shape[2]).T

@@ -12,7 +12,7 @@ from jeeg.jobs import Batch, Layout
 from jeeg.kernels.backend import transpose
 from jeeg.models.layers import Dropout, safe_log
 from jeeg.models.normalization import MOMENTUM
-from jeeg.models.shallow import Pooling, Stem, stem_inputs
+from jeeg.models.shallow import Pooling, Stem
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,11 +48,9 @@ class BandNetwork(nn.Module):
         self, signals: Float[Array, "batch channel time"], crops: Int[Array, " crop"], *, train: bool
     ) -> tuple[Float[Array, "batch crop feature"], Float[Array, "batch crop class"]]:
         pooling = self.cropping.pooling
-        _, power = self.stem(Batch.of(stem_inputs(signals, pooling, self.stem.literal)))
+        (power,) = self.stem(Batch.of(signals))
         starts = crops[..., None] * self.cropping.stride + pooling.starts(self.cropping.length)
-        pooled = transpose(
-            (power @ pooling.matrix(starts.ravel())).reshape(*power.shape[:2], *starts.shape), (0, 2, 1, 3)
-        )
+        pooled = transpose(pooling(power, starts.ravel()).reshape(*starts.shape, *power.shape[1:]), (3, 0, 2, 1))
         features = jnp.reshape(safe_log(pooled) if self.log_power else pooled, (len(signals), len(crops), -1))
         hidden = nn.Dense(32, use_bias=False)(Dropout(self.dropout)(features, train=train))
         hidden = nn.leaky_relu(nn.BatchNorm(use_running_average=not train, momentum=MOMENTUM)(hidden))

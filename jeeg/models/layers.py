@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jeeg.jobs import Batch
+from jeeg.kernels.backend import fence
 
 
 class Dropout(nn.Module):
@@ -22,9 +23,10 @@ class Dropout(nn.Module):
         if not train or self.is_initializing():
             return values
         words = jax.random.bits(self.make_rng("dropout"), (math.ceil(values.size / 4),))
-        octets = jax.lax.bitcast_convert_type(words, jnp.uint8).ravel()[: values.size].reshape(values.shape)
+        octets = (words >> jnp.arange(0, 32, 8, dtype=jnp.uint32)[:, None] & 255).astype(jnp.int32)
         dropped = jnp.floor(256 * jnp.asarray(self.rate, values.dtype) + 0.5).clip(max=255)
-        return values * jnp.where(octets >= dropped, 256 / (256 - dropped), 0)
+        mask = fence(jnp.where(octets >= dropped.astype(jnp.int32), 256 / (256 - dropped), 0))
+        return values * fence(mask.ravel()[: values.size].reshape(values.shape))
 
 
 class MLP(nn.Module):

@@ -8,7 +8,8 @@ from jaxtyping import Array, Float
 
 from jeeg.jobs import Batch
 from jeeg.kernels import convolution
-from jeeg.kernels.convolution import Norm, Signals, Statistics
+from jeeg.kernels.activations import Norm, Statistics
+from jeeg.kernels.convolution import Signals
 from jeeg.models.eegnet import pool
 from jeeg.models.layers import Dropout
 from jeeg.models.normalization import Normalized, batch_norm

@@ -6,7 +6,8 @@ from typing import Any
 import flax.linen as nn
 import jax.numpy as jnp
 
-from jeeg.kernels.convolution import Norm, Signals, Statistics, batch_statistics
+from jeeg.kernels.activations import Norm, Statistics, batch_statistics
+from jeeg.kernels.convolution import Signals
 
 MOMENTUM = 0.9
 

@@ -10,7 +10,8 @@ from jaxtyping import Array, Float
 from jeeg.errors import JeegError
 from jeeg.jobs import Batch, Layout
 from jeeg.kernels import stem
-from jeeg.kernels.convolution import Norm, Statistics
+from jeeg.kernels.activations import Norm, Statistics
+from jeeg.kernels.backend import transpose
 from jeeg.models.layers import Dropout, safe_log
 from jeeg.models.normalization import Normalized
 
@@ -41,16 +42,19 @@ class Pooling:
         return np.arange(0, bins - self.window + 1, self.stride)
 
     def matrix(self, starts: Any) -> Any:
-        """(bin, window): the matmul that averages the windows which begin at `starts`."""
-        offset = np.arange(self.bins.number)[:, None] - starts
+        """(window, bin): the matmul that averages the windows which begin at `starts`."""
+        offset = np.arange(self.bins.number) - starts[:, None]
         return ((offset >= 0) & (offset < self.window)) * np.float32(1 / self.window)
 
-    def __call__(self, values: Float[Array, "... bin"]) -> Float[Array, "... window"]:
-        return values @ self.matrix(self.starts(self.bins.number))
+    def __call__(
+        self, values: Float[Array, "bin filter batch"], starts: Any = None
+    ) -> Float[Array, "window filter batch"]:
+        matrix = self.matrix(self.starts(self.bins.number) if starts is None else starts)
+        return (matrix @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
 
 
 class Stem(nn.Module):
-    """Temporal and spatial convolution. Returns the mean and the mean square of their output in each bin."""
+    """Temporal and spatial convolution. Returns the mean square of their output in each bin, and the `mean`."""
 
     channels: int
     filters: int
@@ -58,18 +62,22 @@ class Stem(nn.Module):
     literal: bool = False
 
     @nn.compact
-    def __call__(self, batch: Batch) -> stem.Moments:
+    def __call__(self, batch: Batch, *, mean: bool = False) -> stem.Moments:
         glorot = nn.initializers.glorot_uniform
         temporal = self.param("temporal", glorot(), (self.bins.taps, self.filters))
         spatial = self.param("spatial", glorot(), (self.channels, self.filters, self.filters))
         bias = self.param("bias", nn.initializers.zeros, (self.filters, 1))  # both layers' biases add up to one
-        mean, square = (stem.literal if self.literal else stem.tuned)(temporal, spatial, batch, self.bins)
-        return mean + bias, square + bias * (2 * mean + bias)
+        weights = stem.Weights(temporal, spatial, bias)
+        return (stem.literal if self.literal else stem.tuned)(weights, batch, self.bins, mean)
 
 
 def stem_inputs(signals: Any, pooling: Pooling, literal: bool) -> Any:
     """The rows that `Stem` takes."""
     return signals if literal else stem.transform(signals, pooling.bins)
+
+
+def _by_trial(values: Float[Array, "window filter batch"]) -> Float[Array, "batch filter*window"]:
+    return transpose(transpose(values, (1, 0, 2)).reshape(-1, values.shape[2]), (1, 0))
 
 
 class ShallowExtractor(nn.Module):
@@ -81,15 +89,16 @@ class ShallowExtractor(nn.Module):
 
     @nn.compact
     def __call__(self, batch: Batch, *, train: bool) -> Float[Array, "batch feature"]:
-        mean, square = self.stem(batch)
+        square, mean = self.stem(batch, mean=True)
 
         def normalized_power(norm: Norm) -> tuple[Array, Statistics]:
-            statistics = norm.statistics or (mean.mean((0, 2)), square.mean((0, 2)) - mean.mean((0, 2)) ** 2)
+            first, second = (moment.mean(0).mean(1) for moment in (mean, square))
+            statistics = norm.statistics or (first, second - first**2)
             gain, shift = (values[:, None] for values in norm.affine(statistics))
             return gain**2 * square + shift * (2 * gain * mean + shift), statistics
 
         power = self.pooling(Normalized(self.stem.filters)(normalized_power, train=train))
-        return Dropout(self.dropout)(safe_log(power).reshape(len(power), -1), train=train)
+        return Dropout(self.dropout)(_by_trial(safe_log(power)), train=train)
 
 
 class DrdaExtractor(nn.Module):
@@ -103,8 +112,7 @@ class DrdaExtractor(nn.Module):
 
     @nn.compact
     def __call__(self, batch: Batch, *, train: bool) -> Float[Array, "batch feature"]:
-        mean, square = self.stem(batch)
-        pooled = safe_log(self.pooling(square)) if self.log_power else self.pooling(mean)
-        pooled = Dropout(self.dropout)(pooled.reshape(len(pooled), -1), train=train)
+        pooled = self.pooling(self.stem(batch, mean=not self.log_power)[-1])
+        pooled = Dropout(self.dropout)(_by_trial(safe_log(pooled) if self.log_power else pooled), train=train)
         # Features start small and stay linear: else the centre loss drives them all into one saturated point.
         return nn.Dense(self.features, kernel_init=nn.initializers.variance_scaling(0.01, "fan_in", "normal"))(pooled)

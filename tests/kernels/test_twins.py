@@ -1,5 +1,7 @@
 """Each tuned path against its literal twin, in value and gradient, with the options that the engine compiles with."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,7 +12,7 @@ from scipy.signal import correlate
 
 from jeeg import methods, preprocessing
 from jeeg.jobs import Batch, Layout
-from jeeg.kernels import band_variance, convolution, stem
+from jeeg.kernels import activations, band_variance, convolution, stem
 from jeeg.kernels.backend import compiled
 from jeeg.kernels.filter_bank import FilterBank
 from jeeg.methods import fbwada
@@ -40,14 +42,31 @@ def assert_same(tuned, literal, tolerance=2e-4):
 
 
 @pytest.mark.parametrize(
-    ("channels", "samples", "bins", "filters"),
-    [(22, 1000, (25, 15, 65), 30), (1, 130, (13, 8, 14), 2), (3, 99, (6, 1, 94), 3)],
+    ("channels", "samples", "bins", "filters", "mean"),
+    [(22, 1000, (25, 15, 65), 40, True), (1, 130, (13, 8, 14), 2, False), (3, 99, (6, 1, 94), 3, True)],
 )
-def test_stem(channels, samples, bins, filters):
+def test_stem(channels, samples, bins, filters, mean):
     signals, bins, index = noise(9, channels, samples), stem.Bins(*bins), jnp.array([3, 0, 8, 8, 1, 2, 4, 5, 6, 7, 0])
-    weights = noise(bins.taps, 4), noise(channels, 4, filters)
-    tuned = value_and_gradient(lambda *w: stem.tuned(*w, Batch(stem.transform(signals, bins), index), bins), *weights)
-    assert_same(tuned, value_and_gradient(lambda *w: stem.literal(*w, Batch(signals, index), bins), *weights))
+    weights = stem.Weights(noise(bins.taps, 4), noise(channels, 4, filters), 5 * noise(filters, 1))
+
+    def through(kernel, rows):
+        return value_and_gradient(lambda weights: kernel(weights, Batch(rows, index), bins, mean), weights)
+
+    for rows in (stem.transform(signals, bins), signals):
+        assert_same(through(stem.tuned, rows), through(stem.literal, signals))
+
+
+@settings(max_examples=6)
+@given(st.integers(1, 5), st.integers(1, 30), st.integers(1, 9), st.integers(1, 25), st.integers(0, 5))
+def test_stem_at_any_size(channels, taps, width, number, spare):
+    signals, bins = noise(2, channels, taps - 1 + width * number + spare), stem.Bins(taps, width, number)
+    weights = stem.Weights(noise(taps, 1), noise(channels, 1, 1), noise(1, 1))
+    square, mean = compiled(stem.tuned, 2, 3, run_once=True)(
+        weights, Batch.of(stem.transform(signals, bins)), bins, True
+    )
+    filtered = correlate(signals, (weights.spatial[:, 0] * weights.temporal.T)[None], "valid") + weights.bias
+    binned = filtered[:, 0, : width * number].reshape(2, number, width)
+    assert_same((square[:, 0].T, mean[:, 0].T), ((binned**2).mean(2), binned.mean(2)))
 
 
 @settings(max_examples=8)
@@ -61,21 +80,22 @@ def test_convolution_is_scipys_correlation(taps, more):
 def test_deep_block_with_scales_of_both_signs():
     def through(block, convolve):
         def forward(signals, kernel, *affine):
-            return block(lambda kernel: convolve(signals, kernel), kernel, convolution.Norm(*affine, None), 3)
+            return block(lambda kernel: convolve(signals, kernel), kernel, activations.Norm(*affine, None), 3)
 
         return value_and_gradient(
             forward, noise(100, 3, 4), noise(10, 3, 6), np.float32([1, -1, 0.5, -2, 1, 3]), noise(6)
         )
 
-    tuned = through(convolution.tuned_block, convolution.tuned)
-    assert_same(tuned, through(convolution.literal_block, convolution.literal))
+    tuned = through(activations.tuned_block, functools.partial(convolution.blockwise, unit=3))
+    assert_same(tuned, through(activations.literal_block, convolution.literal))
 
 
-@pytest.mark.parametrize(("samples", "window"), [(1000, 250), (577, 70)])
-def test_band_variance(samples, window):
-    bank, arguments = band_variance.Bank(((32, 48), (48, 63)), window), (noise(4, 3, samples), noise(2, 3, 5))
+@pytest.mark.parametrize(("samples", "window", "gated"), [(1000, 250, True), (577, 70, True), (514, 128, False)])
+def test_band_variance(samples, window, gated):
+    bank, batch = band_variance.Bank(((32, 48), (48, 63)), window), Batch(noise(4, 22, samples), jnp.arange(7) % 4)
+    weights = band_variance.Gates(*np.float32([0.7, 0.3, -1.2, 0.4])) if gated else None, noise(2, 22, 5)
     twins = (band_variance.tuned, band_variance.literal)
-    assert_same(*(value_and_gradient(lambda *a, twin=twin: twin(*a, bank), *arguments) for twin in twins))
+    assert_same(*(value_and_gradient(lambda *w, twin=twin: twin(batch, *w, bank), *weights) for twin in twins))
 
 
 def test_the_traced_filter_bank_is_the_fir_bandpass():
