@@ -110,6 +110,11 @@ class TrialsBuilder(tfds.core.dataset_builder.ShardBasedBuilder):
                 start += count
         return parts, [*self.info.metadata["notes"], *self._search_notes]
 
+    @property
+    def stamp(self) -> Any:
+        """Changes whenever `read` might give something else: with the files, and with each new preparation."""
+        return [_stamp(file) for file in sorted(Path(self.data_dir).glob("*"))], self._stamps(), self._search_notes
+
     def is_prepared(self) -> bool:
         """Whether the data are stored. The folder appears only once it is whole; TFDS's own test logs a warning."""
         return Path(self.data_dir).is_dir()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import hashlib
 import importlib
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,10 +13,13 @@ import numpy as np
 from jeeg.cohort import Cohort, join, listed
 from jeeg.datasets._settings import USED_BY, DataSettings
 from jeeg.errors import JeegError
+from jeeg.reuse import Entry, reused
 from jeeg.trials import Trials
 
 if TYPE_CHECKING:
     from jeeg.datasets._builder import TrialsBuilder
+
+_ARRAYS = ("signals", "labels", "subject", "session", "run")
 
 
 def load(settings: DataSettings) -> Cohort:
@@ -28,6 +32,25 @@ def load(settings: DataSettings) -> Cohort:
         sessions=settings.sessions,
         classes=settings.classes,
     )
+    if settings.source is not None:  # what is borrowed depends on what `own` holds
+        return _assemble(settings, own)
+    own.download_and_prepare()
+    return _unpack(*reused((settings, own.stamp), lambda: _pack(_assemble(settings, own))))
+
+
+def _pack(cohort: Cohort) -> Entry:
+    own = vars(cohort.trials)
+    plain = {name: value for name, value in own.items() if name not in _ARRAYS}
+    return vars(cohort) | {"trials": plain}, [own[name] for name in _ARRAYS]
+
+
+def _unpack(facts: dict[str, Any], arrays: Sequence[np.ndarray]) -> Cohort:
+    fields: Any = {name: tuple(value) if isinstance(value, list) else value for name, value in facts.items()}
+    trials = Trials(**facts["trials"] | dict(zip(_ARRAYS, arrays, strict=True)))
+    return Cohort(**fields | {"trials": trials})
+
+
+def _assemble(settings: DataSettings, own: TrialsBuilder) -> Cohort:
     builders = [own]
     parts, notes = own.read()
     targets = sources = _subjects(parts)

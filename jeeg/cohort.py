@@ -8,6 +8,7 @@ import numpy as np
 
 from jeeg.channels import canonical_names, pick
 from jeeg.errors import JeegError, unknown
+from jeeg.preprocessing import resample
 from jeeg.trials import Trials, concatenate
 
 _NAMED_IN_A_NOTE = 6
@@ -162,8 +163,6 @@ def _rate(parts: Mapping[str, Trials], sfreq: float | None, notes: list[str]) ->
 
 def _retime(part: Trials, sfreq: float, tmin: float, samples: int) -> Trials:
     if part.sfreq != sfreq:
-        from jeeg.preprocessing import resample  # scipy.signal takes a second to import
-
         part = resample(part, sfreq)
     first = min(round((tmin - part.tmin) * sfreq), part.signals.shape[2] - samples)
     return part.replace(signals=part.signals[..., first : first + samples], tmin=tmin)

@@ -57,6 +57,12 @@ def prepare(method: Method, settings: Any, trials: Trials, causal: bool = False)
     return jax.tree.map(lambda *each: np.stack(each), *(rows[i] for i in range(len(trials))))
 
 
+def training_inputs(method: Method, settings: Any, trials: Trials, causal: bool = False) -> Any:
+    """`prepare` for a whole cohort, which is refused first if it would not fit."""
+    check_host(len(trials), prepare(method, settings, trials[:1], causal), trials.signals.nbytes)
+    return aligned(prepare(method, settings, trials, causal))
+
+
 def fit(method: Method, inputs: Any, jobs: Sequence[Job], engine: Engine) -> list[Trained]:
     """The method's `fit`, then its steps."""
     if method.fit is not None:
@@ -75,16 +81,17 @@ def evaluate(
     engine: Engine | None = None,
     *,
     causal: bool = False,
+    inputs: Any = None,
 ) -> list[Outcome]:
     """Trains and predicts each fold with each of `variants`, settings that differ in traced values at most.
 
-    `trials` are preprocessed already. The outcomes come fold by fold, and in the order of `variants` within a fold.
+    `trials` are preprocessed already, unless their `training_inputs` are given. The outcomes come fold by fold, and in
+    the order of `variants` within a fold.
     """
     engine = engine or Engine()
     for settings in variants:
         check(settings)
-    check_host(len(trials), prepare(method, variants[0], trials[:1], causal), trials.signals.nbytes)
-    inputs = aligned(prepare(method, variants[0], trials, causal))
+    inputs = training_inputs(method, variants[0], trials, causal) if inputs is None else inputs
     pairs = [(fold, make_job(trials, fold, None)) for fold in folds]
     pairs = [(fold, job.replace(settings=settings)) for fold, job in pairs for settings in variants]
     results = fit(method, inputs, [job for _, job in pairs], engine)

@@ -10,9 +10,8 @@ from jeeg import methods
 from jeeg.decoder import Decoder
 from jeeg.engine import Engine
 from jeeg.errors import JeegError
-from jeeg.evaluation import fit, prepare
+from jeeg.evaluation import fit, training_inputs
 from jeeg.jobs import make_job
-from jeeg.memory import aligned
 from jeeg.methods.base import Method
 from jeeg.preprocessing import Preprocessing, preprocess
 from jeeg.protocols import Fold
@@ -49,8 +48,9 @@ class Trainer:
         if len(trials.classes) < 2:
             raise JeegError(f"Training needs labelled trials of two or more classes, and has {len(trials.classes)}.")
         job = make_job(trials, self._fold(trials), self.settings)
-        inputs = prepare(self.method, self.settings, preprocess(trials, self.preprocessing), self.preprocessing.causal)
-        (trained,) = fit(self.method, aligned(inputs), [job], engine or Engine())
+        filtered = preprocess(trials, self.preprocessing)
+        inputs = training_inputs(self.method, self.settings, filtered, self.preprocessing.causal)
+        (trained,) = fit(self.method, inputs, [job], engine or Engine())
         if trained.diverged_at or not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(trained.model)):
             raise JeegError(f"{self.name} diverged. Lower its learning_rate or its losses' weights.")
         own = self.name not in methods.NAMES or methods.get(self.name) != self.method

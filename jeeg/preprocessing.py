@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import Any, Literal
 
 import numpy as np
-from scipy import signal
+import scipy  # it imports `scipy.signal` on first use, which takes a second
 
 from jeeg.errors import JeegError
 from jeeg.trials import Trials
@@ -87,10 +87,14 @@ class CausalFilter:
         self._state: Any = None
         self._sections: Any = None
         if settings.band_hz is not None and settings.filter == "fir":
-            self._taps = signal.minimum_phase(fir_taps(sfreq, settings.band_hz), half=False)  # for the least delay
+            self._taps = scipy.signal.minimum_phase(
+                fir_taps(sfreq, settings.band_hz), half=False
+            )  # for the least delay
         elif settings.band_hz is not None:
             check_band(settings.band_hz, sfreq)
-            self._sections = signal.butter(settings.order, settings.band_hz, btype="bandpass", fs=sfreq, output="sos")
+            self._sections = scipy.signal.butter(
+                settings.order, settings.band_hz, btype="bandpass", fs=sfreq, output="sos"
+            )
         else:
             self._taps = np.ones(1)
         self._offset: Any = 0.0 if settings.band_hz is None else None
@@ -101,10 +105,10 @@ class CausalFilter:
             self._offset = chunk[:, :1].astype(np.float64)
         if self._sections is not None:
             state = np.zeros((len(self._sections), len(chunk), 2)) if self._state is None else self._state
-            filtered, self._state = signal.sosfilt(self._sections, chunk - self._offset, zi=state)
+            filtered, self._state = scipy.signal.sosfilt(self._sections, chunk - self._offset, zi=state)
         else:
             state = np.zeros((len(chunk), len(self._taps) - 1)) if self._state is None else self._state
-            filtered, self._state = signal.lfilter(self._taps, 1.0, chunk - self._offset, zi=state)
+            filtered, self._state = scipy.signal.lfilter(self._taps, 1.0, chunk - self._offset, zi=state)
         return filtered
 
 
@@ -137,9 +141,9 @@ class RunningScale:
 def butterworth_bandpass(signals: np.ndarray, sfreq: float, band_hz: Band, order: int = 3) -> np.ndarray:
     """Zero-phase Butterworth band-pass."""
     check_band(band_hz, sfreq)
-    sections = signal.butter(order, band_hz, btype="bandpass", fs=sfreq, output="sos")
+    sections = scipy.signal.butter(order, band_hz, btype="bandpass", fs=sfreq, output="sos")
     padding = min(round(sfreq), signals.shape[-1] - 1)  # SciPy's few samples leave a transient in so short a signal
-    return _blockwise(lambda block: signal.sosfiltfilt(sections, block, padlen=padding), signals)
+    return _blockwise(lambda block: scipy.signal.sosfiltfilt(sections, block, padlen=padding), signals)
 
 
 def fir_bandpass(signals: np.ndarray, sfreq: float, band_hz: Band, transition_hz: float = 2.0) -> np.ndarray:
@@ -150,7 +154,7 @@ def fir_bandpass(signals: np.ndarray, sfreq: float, band_hz: Band, transition_hz
     def convolve(block: np.ndarray) -> np.ndarray:
         block = block - block.mean(-1, keepdims=True)  # the stop band alone would let through 0.2% of a DC offset
         padded = np.pad(block, [(0, 0), (half, half)], mode="reflect")
-        return signal.fftconvolve(padded, taps[None], mode="valid", axes=-1)
+        return scipy.signal.fftconvolve(padded, taps[None], mode="valid", axes=-1)
 
     return _blockwise(convolve, signals)
 
@@ -161,7 +165,7 @@ def fir_taps(sfreq: float, band_hz: Band, transition_hz: float = 2.0) -> np.ndar
     low, high = band_hz
     transition_hz = min(transition_hz, low, sfreq / 2 - high)
     edges = (low - transition_hz / 2, high + transition_hz / 2)
-    return signal.firwin(round(3.3 * sfreq / transition_hz) | 1, edges, pass_zero=False, fs=sfreq)
+    return scipy.signal.firwin(round(3.3 * sfreq / transition_hz) | 1, edges, pass_zero=False, fs=sfreq)
 
 
 def split_band(band_hz: Band, count: int) -> tuple[Band, ...]:
@@ -185,7 +189,7 @@ def moving_standardize(signals: np.ndarray, decay: float = 0.999) -> np.ndarray:
     """Exponential moving standardisation from each signal's own mean and variance (Zhao et al., 2021, eq. 1-3)."""
 
     def moving(values: np.ndarray, start: np.ndarray) -> np.ndarray:
-        return signal.lfilter([1 - decay], [1, -decay], values, zi=decay * start[:, None])[0]
+        return scipy.signal.lfilter([1 - decay], [1, -decay], values, zi=decay * start[:, None])[0]
 
     def apply(block: np.ndarray) -> np.ndarray:
         centred = block - moving(block, block.mean(-1))
@@ -231,7 +235,9 @@ def resample(trials: Trials, sfreq: float) -> Trials:
 
     def apply(block: np.ndarray) -> np.ndarray:
         mean = block.mean(-1, keepdims=True)  # the filter's ripple would turn a DC offset into a tone
-        return mean + signal.resample_poly(block - mean, ratio.numerator, ratio.denominator, axis=-1, padtype="line")
+        return mean + scipy.signal.resample_poly(
+            block - mean, ratio.numerator, ratio.denominator, axis=-1, padtype="line"
+        )
 
     return trials.replace(signals=_blockwise(apply, trials.signals), sfreq=sfreq)
 

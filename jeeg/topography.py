@@ -1,7 +1,7 @@
 """What scalp maps show: a value per class and channel, from the 8-30 Hz power of trials."""
 
 import numpy as np
-from scipy import signal
+import scipy  # it imports `scipy.signal` on first use, which takes a second
 
 from jeeg.trials import Trials
 
@@ -44,6 +44,8 @@ def patterns(power: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
 
 def _log_power(signals: np.ndarray, sfreq: float, longest: int) -> np.ndarray:
     """The mean log of equal segments. The log of their mean would rise with their number, and fake an ERS."""
-    hertz, _, density = signal.spectrogram(signals * 1e6, sfreq, "hann", min(round(_SEGMENT_S * sfreq), longest), 0)
+    hertz, _, density = scipy.signal.spectrogram(
+        signals * 1e6, sfreq, "hann", min(round(_SEGMENT_S * sfreq), longest), 0
+    )
     band = (hertz >= _BAND_HZ[0]) & (hertz <= _BAND_HZ[1])
     return np.log(density[..., band, :].sum(-2, dtype=float) + 1e-20).mean(-1)

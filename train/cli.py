@@ -1,6 +1,7 @@
 """The `jeeg` command. A subcommand is a module, quick to import, with `add_arguments(parser)` and `run(args)`."""
 
 import argparse
+import gc
 import importlib
 import io
 import os
@@ -27,6 +28,7 @@ _COMMANDS = {
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Runs a command and returns its exit status. A user's mistake gives a message, never a traceback."""
+    gc.set_threshold(50_000)  # imports and tracing make millions of objects, and little garbage
     parser = argparse.ArgumentParser("jeeg", description="Domain adaptation for motor-imagery EEG.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"jeeg {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")

@@ -1,5 +1,6 @@
 """One run, from a config to a finished folder."""
 
+import collections
 import contextlib
 import dataclasses
 import hashlib
@@ -20,9 +21,11 @@ from jeeg import __version__, datasets, devices, hosts
 from jeeg.checkpoints import Checkpoints
 from jeeg.engine import Engine
 from jeeg.errors import JeegError
-from jeeg.evaluation import evaluate
+from jeeg.evaluation import evaluate, training_inputs
 from jeeg.preprocessing import preprocess
 from jeeg.protocols import Fold, make_folds, validation_fold
+from jeeg.reuse import Entry, reused
+from jeeg.settings import Training
 from jeeg.train import console, runs, sweep
 from jeeg.train.config import Experiment, read_config, resolve
 from jeeg.train.recording import Recorder
@@ -38,6 +41,7 @@ class Plan:
     swept: tuple[str, ...]
     cohorts: dict[datasets.DataSettings, datasets.Cohort]
     folds: dict[Any, list[Fold]]  # by `condition`
+    validation: dict[Any, list[Fold]]  # the same, where a sweep has a winner to choose
     command: str
     code: str = ""  # the text of a config file that brings its own method
 
@@ -53,10 +57,6 @@ class Plan:
         facts = [configs, [cohort.fingerprint for cohort in self.cohorts.values()], *filter(None, [self.code])]
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
 
-    def rivals(self, point: Experiment) -> int:
-        """How many points a fold's winner is chosen from. Points on other data or splits are no rivals."""
-        return sum(condition(other) == condition(point) for other in self.points)
-
 
 def condition(point: Experiment) -> Any:
     return point.data, point.protocol
@@ -71,24 +71,22 @@ def plan(
     grid = sweep.points(sweeps, samples)
     points = list(dict.fromkeys(resolve(values | overrides | point, method) for point in grid))
     cohorts = {data: datasets.load(data) for data in dict.fromkeys(point.data for point in points)}
-    folds = {}
-    for data, protocol in dict.fromkeys(map(condition, points)):
+    folds, validation = {}, {}
+    for (data, protocol), rivals in collections.Counter(map(condition, points)).items():
         cohort = cohorts[data]
         folds[data, protocol] = make_folds(
             cohort.trials, protocol, points[0].seeds, targets=cohort.targets, sources=cohort.sources
         )
+        if rivals > 1:  # points on other data or splits are no rivals
+            validation[data, protocol] = [validation_fold(cohort.trials, fold) for fold in folds[data, protocol]]
     words = ["jeeg", "train", f"--config={config}", *(f"--config.{key}={value}" for key, value in overrides.items())]
     words += [f"--sweep={spec}" for spec in sweeps] + ([f"--samples={samples}"] if samples else [])
     code = "" if method is None else Path(config[: config.rindex(".py") + 3]).read_text(encoding="utf-8")
-    planned = Plan(points, tuple(grid[0]), cohorts, folds, shlex.join(words), code)
-    for (data, protocol), point in {condition(point): point for point in points}.items():
-        for fold in folds[data, protocol] if planned.rivals(point) > 1 else ():
-            validation_fold(cohorts[data].trials, fold)  # refuses now, not after hours of training
     for key in ("shots", "blocks"):
         given = f"protocol.{key}" in {*overrides, *grid[0]} and getattr(points[0].protocol, key) is not None
         if given and all(point.protocol.name != "few_shot" for point in points):
             console.say(f"Note: protocol.{key} has no effect here. It needs --config.protocol.name=few_shot.")
-    return planned
+    return Plan(points, tuple(grid[0]), cohorts, folds, validation, shlex.join(words), code)
 
 
 def train(
@@ -143,22 +141,37 @@ def _train(plan: Plan, engine: Engine, recorder: Recorder) -> None:
     groups: dict[Any, list[Experiment]] = {}
     for point in plan.points:
         groups.setdefault((condition(point), point.preprocess, jax.tree.structure(point.settings)), []).append(point)
-    for (own, settings, _), points in groups.items():
+    for (own, _, _), points in groups.items():
         cohort, folds = plan.cohorts[points[0].data], plan.folds[own]
-        trials = preprocess(cohort.trials, settings)
-        inner = [validation_fold(trials, fold) for fold in folds] if plan.rivals(points[0]) > 1 else []
-        outcomes = evaluate(
-            points[0].method,
-            [point.settings for point in points],
-            trials,
-            folds + inner,
-            engine,
-            causal=settings.causal,
-        )
+        inner, variants = plan.validation.get(own, []), [point.settings for point in points]
+        inputs = _inputs(points[0], cohort)
+        outcomes = evaluate(points[0].method, variants, cohort.trials, folds + inner, engine, inputs=inputs)
         tested = len(folds) * len(points)
         for i, outcome in enumerate(outcomes[:tested]):
             point = points[i % len(points)]
             recorder.add(point, plan.points.index(point), cohort, outcome, outcomes[tested + i] if inner else None)
+
+
+def _inputs(point: Experiment, cohort: datasets.Cohort) -> Any:
+    """The preprocessed and prepared trials. For jeeg's own methods, whose `prepare` is known, they are kept on disk."""
+
+    def prepare() -> Any:
+        filtered = preprocess(cohort.trials, point.preprocess)
+        return training_inputs(point.method, point.settings, filtered, point.preprocess.causal)
+
+    def entry() -> Entry:
+        inputs = prepare()
+        return (True, inputs) if isinstance(inputs, tuple) else (False, [inputs])
+
+    if point.own_method:
+        return prepare()
+    sizes = {
+        field.name: getattr(point.settings, field.name)
+        for field in dataclasses.fields(point.settings)
+        if field.metadata.get("static") and field.name not in Training.__annotations__
+    }
+    several, arrays = reused((cohort.fingerprint, point.preprocess, point.name, sizes), entry)
+    return tuple(arrays) if several else arrays[0]
 
 
 def _begin(stack: contextlib.ExitStack, path: Path, plan: Plan, local: list[Any]) -> str:

@@ -5,6 +5,7 @@ import functools
 from jeeg import simulation
 from jeeg.datasets._builder import Flagged, Part, TrialsBuilder, unflagged
 from jeeg.errors import JeegError
+from jeeg.preprocessing import window
 
 
 class Builder(TrialsBuilder):
@@ -28,7 +29,5 @@ class Builder(TrialsBuilder):
         return ["The `simulated` cohort is not real EEG: scores on it say nothing about people."]
 
     def _simulate(self, subject: int, session: int) -> Flagged:
-        from jeeg.preprocessing import window
-
         trials = simulation.simulate_session(self.settings.simulated, subject, session)
         return unflagged(window(trials, self.settings.window_s))
