@@ -96,11 +96,12 @@ def sweep() -> Iterator[tuple[str, Any]]:
 
 
 def size() -> Iterator[tuple[str, Any]]:
-    """Cohorts like PhysioNet's: 64 channels, and 48 trials a subject."""
+    """Cohorts like PhysioNet's, of 64 channels and 48 trials a subject, for the papers that pool their sources."""
     for subjects in (9, 90, 109):
         cohort = {"subjects": subjects, "channels": 64, "sessions": 1, "trials": 48}
         keys = {f"data__simulated__{key}": value for key, value in cohort.items()}
-        yield f"drda, {subjects} subjects", train("drda", train__steps=60, protocol__targets=(1, 2), **keys)
+        for name, steps in (("drda", 60), ("wdan", 60), ("csp_retraining", 1000)):
+            yield f"{name}, {subjects} subjects", train(name, train__steps=steps, protocol__targets=(1, 2), **keys)
 
 
 def main() -> None:

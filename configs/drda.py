@@ -11,11 +11,11 @@ from jeeg.configs.base import base_config
 
 
 def get_config(dataset: str = "simulated") -> ConfigDict:
-    config = base_config("drda", dataset, "supervised", steps=1200, batch_size=64, learning_rate=2e-4)
+    config = base_config("drda", dataset, "supervised", steps=2000, batch_size=64, learning_rate=2e-4)
     config.preprocess = {"band_hz": (4.0, 38.0), "order": 3, "standardize": "trial"}
     config.method.update(
         variant="adversarial", adversarial_loss="least_squares", adversarial_weight=1.0, center_weight=0.5
     )
     if dataset == "simulated":
-        config.train.steps = 400
+        config.train.steps = 600
     return config

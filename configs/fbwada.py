@@ -11,7 +11,7 @@ from jeeg.configs.base import base_config
 
 
 def get_config(dataset: str = "simulated") -> ConfigDict:
-    config = base_config("fbwada", dataset, "few_shot", steps=200, batch_size=8, learning_rate=1e-3)
+    config = base_config("fbwada", dataset, "few_shot", steps=280, batch_size=8, learning_rate=1e-3)
     config.data.window_s = (-0.5, 4.0)
     config.protocol.blocks = 2
     config.preprocess = {"band_hz": (4.0, 38.0), "filter": "fir", "standardize": "session"}

@@ -11,11 +11,11 @@ from jeeg.configs.base import base_config
 
 
 def get_config(dataset: str = "simulated") -> ConfigDict:
-    config = base_config("selective_mda", dataset, "unsupervised", steps=300, batch_size=16, learning_rate=5e-4)
+    config = base_config("selective_mda", dataset, "unsupervised", steps=400, batch_size=16, learning_rate=5e-4)
     config.data.window_s = (-0.5, 4.0)
     config.protocol.source_sessions = config.protocol.sessions
     config.preprocess = {"band_hz": (4.0, 38.0), "standardize": "session"}
     config.method.update(selection="selective", crop_s=4.0, crop_stride_s=0.5)
     if dataset == "simulated":
-        config.train.update(steps=200, batch_size=8)
+        config.train.update(steps=300, batch_size=8)
     return config

@@ -11,10 +11,10 @@ from jeeg.configs.base import base_config
 
 
 def get_config(dataset: str = "simulated") -> ConfigDict:
-    config = base_config("wdan", dataset, "unsupervised", steps=1000, batch_size=64, learning_rate=5e-4)
+    config = base_config("wdan", dataset, "unsupervised", steps=2000, batch_size=64, learning_rate=5e-4)
     config.protocol.source_sessions = config.protocol.sessions
     config.preprocess = {"band_hz": (8.0, 32.0), "order": 4, "standardize": "session"}
     config.method.update(adaptation="wasserstein", attention=True, bands=6, window_s=1.0)
     if dataset == "simulated":
-        config.train.steps = 400
+        config.train.steps = 800
     return config

@@ -24,7 +24,7 @@ _SOURCE, _TARGET = 0.0, 1.0
 class Settings(Training):
     """The paper's symbols are in the comments."""
 
-    steps: int = static(1200, at_least=0)
+    steps: int = static(2000, at_least=0)
     learning_rate: float = traced(2e-4)
     variant: Literal["adversarial", "pseudo_labels", "target_only", "source_only", "pooled", "fine_tuned"] = static(
         "adversarial"

@@ -34,7 +34,7 @@ CRITIC = MLP((64, 32, 16, 1), nn.leaky_relu)
 class Settings(Training):
     """The paper's symbols are in the comments. `batch_size` counts a domain's trials, shared equally by the classes."""
 
-    steps: int = static(200, at_least=0)
+    steps: int = static(280, at_least=0)
     batch_size: int = static(8, at_least=1)
     critic_learning_rate: float = traced(5e-4)  # w_D
     class_weight: float = traced(1.0)  # w_C

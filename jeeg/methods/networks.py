@@ -47,7 +47,7 @@ class NetworkSettings(Training):
 
 
 class ShallowSettings(NetworkSettings):
-    steps: int = static(400, at_least=0)
+    steps: int = static(600, at_least=0)
     filters: int = static(40, at_least=1)
     pool_s: float = static(0.3, above=0)
     stride_s: float = static(0.06, above=0)
@@ -75,7 +75,7 @@ class CnnLstmSettings(ShallowSettings):
 
 
 class DeepSettings(NetworkSettings):
-    steps: int = static(400, at_least=0)
+    steps: int = static(500, at_least=0)
     batch_size: int = static(16, at_least=1)
     kernel_s: float = static(0.04, above=0)
 
@@ -90,7 +90,7 @@ class DeepSettings(NetworkSettings):
 
 
 class EegnetSettings(NetworkSettings):
-    steps: int = static(600, at_least=0)
+    steps: int = static(1000, at_least=0)
     batch_size: int = static(16, at_least=1)
     kernel_s: float = static(0.256, above=0)
     pool_s: float = static(0.016, above=0)

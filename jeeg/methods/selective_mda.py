@@ -22,7 +22,7 @@ from jeeg.trials import Trials
 class Settings(Training):
     """The paper's symbols are in the comments. `batch_size` counts the crops of each source, and of the target."""
 
-    steps: int = static(300, at_least=0)
+    steps: int = static(400, at_least=0)
     batch_size: int = static(16, at_least=1)
     learning_rate: float = traced(5e-4)
     selection: Literal["selective", "all", "pooled"] = static("selective")

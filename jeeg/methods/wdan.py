@@ -32,6 +32,7 @@ class Settings(Training):
     adaptation: Literal["wasserstein", "gan", "none"] = static("wasserstein")
     adversarial_weight: float = traced(0.1)  # mu
     penalty_weight: float = traced(10.0)  # lambda
+    steps: int = static(2000, at_least=0)
     critic_steps: int = static(5, at_least=1)  # n
     attention: bool = static(True)
     bank_hz: Band = static((8.0, 32.0))
