@@ -1,6 +1,7 @@
 """Domain adaptation for motor-imagery EEG, in JAX."""
 
 import importlib
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = ["Classifier", "Decoder", "JeegError", "JeegWarning", "Trials"]
+_IMPORTED_AT = time.time()
 _LAZY = {"Classifier": "jeeg.estimator", "Decoder": "jeeg.decoder"}  # they import JAX, which takes seconds
 
 # In a checkout, `jeeg.configs`, `jeeg.datasets` and `jeeg.train` lie beside this package, not inside it.

@@ -49,8 +49,7 @@ def update_centers(
 
 def wasserstein(critic: Callable[[Array], Array], first: Features, second: Features) -> Scalar:
     """The critic's estimate of the Wasserstein distance: its mean on `first` less its mean on `second`."""
-    scores = critic(jnp.concatenate([first, second]))  # one pass over its weights
-    return jnp.mean(scores[: len(first)]) - jnp.mean(scores[len(first) :])
+    return jnp.mean(critic(first)) - jnp.mean(critic(second))
 
 
 def gradient_penalty(critic: Callable[[Array], Array], points: Features) -> Scalar:

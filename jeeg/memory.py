@@ -48,8 +48,6 @@ def aligned(inputs: Any) -> Any:
     """Host arrays placed so that CPU devices can all use them without a copy."""
 
     def place(rows: np.ndarray) -> np.ndarray:
-        if rows.flags.c_contiguous and not rows.ctypes.data % 64:
-            return rows
         buffer = np.empty(rows.nbytes + 64, np.uint8)
         placed = buffer[-buffer.ctypes.data % 64 :][: rows.nbytes].view(rows.dtype).reshape(rows.shape)
         placed[...] = rows

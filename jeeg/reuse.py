@@ -1,8 +1,8 @@
 """Arrays that are slow to make and safe to lose, kept on disk from one run to the next."""
 
 import contextlib
-import functools
 import hashlib
+import importlib.metadata
 import json
 import os
 import shutil
@@ -13,15 +13,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy
 
 import jeeg
 from jeeg.cache import cache_dir
+from jeeg.errors import JeegError
 
 Entry = tuple[Any, Sequence[np.ndarray]]  # facts that JSON can hold, and arrays
 
 _LIMIT_BYTES = 4 * 2**30
-_PARTS = ("kernels", "methods", "models", "readers", "datasets")
+_PARTS = ("kernels", "methods", "models", "readers", "datasets", "train")
+_LIBRARIES = ("numpy", "scipy", "pyriemann")
 
 
 def reused(key: Any, make: Callable[[], Entry]) -> Entry:
@@ -29,23 +30,29 @@ def reused(key: Any, make: Callable[[], Entry]) -> Entry:
 
     An entry that is damaged is made anew, and one that cannot be written is done without.
     """
-    folder = cache_dir("reused") / hashlib.sha256(repr((key, _code())).encode()).hexdigest()[:32]
+    try:
+        folder = cache_dir("reused") / hashlib.sha256(repr((key, _code())).encode()).hexdigest()[:32]
+    except (OSError, JeegError, ImportError):
+        return make()
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError, EOFError):
         return _read(folder)
     facts, arrays = make()
-    if sum(array.nbytes for array in arrays) <= _LIMIT_BYTES // 4:
+    if (size := sum(array.nbytes for array in arrays)) <= _LIMIT_BYTES // 4:
         with contextlib.suppress(OSError):
-            _write(folder, facts, arrays)
-            _evict(folder.parent)
+            # On a disk that is nearly full the cache shrinks, to leave room for the run.
+            _evict(folder.parent, min(_LIMIT_BYTES, shutil.disk_usage(folder.parent).free) - size)
+            if shutil.disk_usage(folder.parent).free > 2 * size:
+                _write(folder, facts, arrays)
     return facts, arrays
 
 
-@functools.cache
 def _code() -> Any:
     """Changes with the source of jeeg, and with the libraries that compute for it."""
     files = [file for root in map(Path, jeeg.__path__) for part in _PARTS for file in (root / part).rglob("*.py")]
     files += Path(jeeg.__file__).parent.glob("*.py")
-    return [zlib.crc32(file.read_bytes()) for file in sorted(files)], np.__version__, scipy.__version__
+    if any(file.stat().st_mtime > jeeg._IMPORTED_AT for file in files):
+        raise ImportError("The code that runs may not be the code on disk.")
+    return [zlib.crc32(file.read_bytes()) for file in sorted(files)], list(map(importlib.metadata.version, _LIBRARIES))
 
 
 def _checksum(facts: Any, arrays: Sequence[np.ndarray]) -> list[int]:
@@ -56,7 +63,7 @@ def _checksum(facts: Any, arrays: Sequence[np.ndarray]) -> list[int]:
 def _read(folder: Path) -> Entry:
     index = json.loads((folder / "index.json").read_text(encoding="utf-8"))
     files = (folder / f"{number}.npy" for number in range(len(index["checksum"]) - 1))
-    arrays = [np.asarray(np.load(file, mmap_mode="c", allow_pickle=False)) for file in files]
+    arrays = [np.load(file, allow_pickle=False) for file in files]  # not mapped: joblib would send workers the file
     if _checksum(index["facts"], arrays) != index["checksum"]:
         raise ValueError("damaged")
     with contextlib.suppress(OSError):
@@ -76,10 +83,10 @@ def _write(folder: Path, facts: Any, arrays: Sequence[np.ndarray]) -> None:
         partial.rename(folder)
 
 
-def _evict(root: Path) -> None:
-    """Keeps the entries that were used last, up to the limit."""
+def _evict(root: Path, kept_bytes: int) -> None:
+    """Keeps the entries that were used last."""
     used = 0
     for folder in sorted(root.iterdir(), key=lambda folder: -folder.stat().st_mtime):
         used += sum(file.stat().st_size for file in folder.rglob("*.npy"))
-        if used > _LIMIT_BYTES:
+        if used > kept_bytes:
             shutil.rmtree(folder, ignore_errors=True)

@@ -53,6 +53,10 @@ def test_a_linear_critic_has_closed_forms():
     assert np.isfinite(jax.grad(lambda w: losses.gradient_penalty(lambda x: x @ w, FEATURES))(0 * slope)).all()
 
 
+def test_a_critic_meets_each_domain_by_itself():
+    assert losses.wasserstein(lambda x: x - x.mean(), FEATURES + 5, OTHERS) == pytest.approx(0, abs=1e-5)
+
+
 def test_the_penaltys_own_gradient_agrees_with_finite_differences():
     def by_hand(weights):
         slopes = (1 - np.tanh(FEATURES @ weights) ** 2) @ weights.T

@@ -2,6 +2,7 @@
 
 import os
 
+import joblib
 import numpy as np
 import pytest
 
@@ -53,6 +54,23 @@ def test_a_full_disk_costs_time_only(root, monkeypatch):
 
     monkeypatch.setattr(np, "save", full)
     assert (was_made(1), was_made(1), list(root.iterdir())) == (True, True, [])
+
+
+def test_a_cache_that_cannot_be_created_costs_time_only(root):
+    root.write_text("in the way")
+    assert (was_made(1), was_made(1)) == (True, True)
+
+
+def test_code_that_changed_after_its_import_stores_nothing(root, monkeypatch):
+    monkeypatch.setattr(reuse.jeeg, "_IMPORTED_AT", 0.0)
+    assert (was_made(1), list(root.iterdir())) == (True, [])
+
+
+def test_workers_see_edits_to_a_cached_cohort():
+    settings = DataSettings(simulated=Simulation(subjects=2, trials=8, channels=3))
+    labels = [load(settings).trials.labels for _ in range(2)][1]
+    labels[:] = -1
+    assert joblib.Parallel(2)([joblib.delayed(np.max)(labels)]) == [-1]
 
 
 def test_the_entry_that_was_used_longest_ago_goes(root, monkeypatch):

@@ -11,7 +11,7 @@ import shlex
 import shutil
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +26,7 @@ from jeeg.preprocessing import preprocess
 from jeeg.protocols import Fold, make_folds, validation_fold
 from jeeg.reuse import Entry, reused
 from jeeg.settings import Training
-from jeeg.train import console, runs, sweep
+from jeeg.train import console, runs, sweep, upgrades
 from jeeg.train.config import Experiment, read_config, resolve
 from jeeg.train.recording import Recorder
 
@@ -44,6 +44,7 @@ class Plan:
     validation: dict[Any, list[Fold]]  # the same, where a sweep has a winner to choose
     command: str
     code: str = ""  # the text of a config file that brings its own method
+    former_steps: int | None = None  # what the same command trained for under an earlier release
 
     @property
     def jobs(self) -> int:
@@ -56,6 +57,24 @@ class Plan:
         configs = [{key: value for key, value in point.flat().items() if key not in aside} for point in self.points]
         facts = [configs, [cohort.fingerprint for cohort in self.cohorts.values()], *filter(None, [self.code])]
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
+
+    def as_begun(self, folder: Callable[["Plan"], Path], *, finished_too: bool = True) -> "Plan":
+        """This plan, or its twin with the former length of training if only that one has begun in its `folder`."""
+        if self.former_steps is None:
+            return self
+        settings = (dataclasses.replace(point.settings, steps=self.former_steps) for point in self.points)
+        points = [dataclasses.replace(point, settings=own) for point, own in zip(self.points, settings, strict=True)]
+        command = f"{self.command} --config.train.steps={self.former_steps}"
+        former = dataclasses.replace(self, points=points, command=command, former_steps=None)
+        own, earlier = (runs.read_info(folder(plan)) or {} for plan in (self, former))
+        if own.get("identity") == self.identity or earlier.get("identity") != former.identity:
+            return self
+        if (earlier["finished"] and not finished_too) or "--config.train.steps=" in earlier["command"]:
+            return self
+        console.say(
+            f"Note: {folder(former)} was begun when train.steps was {self.former_steps} by default, and keeps that."
+        )
+        return former
 
 
 def condition(point: Experiment) -> Any:
@@ -86,7 +105,9 @@ def plan(
         given = f"protocol.{key}" in {*overrides, *grid[0]} and getattr(points[0].protocol, key) is not None
         if given and all(point.protocol.name != "few_shot" for point in points):
             console.say(f"Note: protocol.{key} has no effect here. It needs --config.protocol.name=few_shot.")
-    return Plan(points, tuple(grid[0]), cohorts, folds, validation, shlex.join(words), code)
+    by_default = "train.steps" not in {*overrides, *grid[0]}
+    former = upgrades.former_steps(points[0].name, values.get("train.steps", 0)) if by_default else None
+    return Plan(points, tuple(grid[0]), cohorts, folds, validation, shlex.join(words), code, former)
 
 
 def train(
@@ -106,8 +127,13 @@ def train(
 
 
 def execute(plan: Plan, workdir: str | os.PathLike[str] | None = None, checkpoint_s: float = 30.0) -> runs.Run:
-    first = plan.points[0]
-    path = Path(workdir or f"runs/{first.name}-{first.data.name}-{plan.identity[:8]}").expanduser()
+    def folder(plan: Plan) -> Path:
+        return Path(
+            workdir or f"runs/{plan.points[0].name}-{plan.points[0].data.name}-{plan.identity[:8]}"
+        ).expanduser()
+
+    plan = plan.as_begun(folder, finished_too=bool(workdir))
+    first, path = plan.points[0], folder(plan)
     local = devices.start(first.devices)
     with contextlib.ExitStack() as stack:
         earlier = hosts.from_leader(lambda: _begin(stack, path, plan, local))

@@ -30,11 +30,14 @@ def conduct(
     root = Path(workdir or f"runs/study-{name}-{dataset or 'simulated'}").expanduser()
     if root.exists() and not root.is_dir():
         raise JeegError(f"--workdir {root} is a file. Give a folder.")
+
+    def folder(plan: experiment.Plan) -> Path:
+        return root / "runs" / f"{plan.points[0].name}-{plan.identity[:8]}"
+
     planned: dict[Path, tuple[Member, int, str]] = {}
     for member in wanted:
-        plan = experiment.plan(*member)  # not kept: each holds a copy of the data
-        path = root / "runs" / f"{plan.points[0].name}-{plan.identity[:8]}"
-        planned.setdefault(path, (member, plan.jobs, plan.command))
+        plan = experiment.plan(*member).as_begun(folder)  # not kept: each holds a copy of the data
+        planned.setdefault(folder(plan), (member, plan.jobs, plan.command))
     left = [path for path in planned if not (runs.read_info(path) or {}).get("finished")]
     jobs, jobs_left = (sum(planned[path][1] for path in paths) for paths in (planned, left))
     print(f"{spec}: {jobs} jobs in {len(planned)} runs; {jobs_left} jobs in {len(left)} runs are left.", flush=True)

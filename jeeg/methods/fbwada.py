@@ -112,7 +112,9 @@ def distance(critics: Any, features: Array, present: Array) -> Array:
     """Eq. 2 and 3, summed over the classes `present`. `features` are (source or target, class, sample, feature)."""
 
     def one_class(critic: Any, both: Array) -> Array:
-        return losses.wasserstein(functools.partial(CRITIC.apply, critic), both[1], both[0])  # type: ignore[arg-type]
+        scores: Any = CRITIC.apply(critic, both.reshape(-1, both.shape[-1]))  # one pass over the critic's weights
+        source, target = scores.reshape(2, -1).mean(1)
+        return target - source
 
     return jax.vmap(one_class, (0, 1))(critics, features).sum(where=present)
 

@@ -96,7 +96,8 @@ def discrepancy(settings: Settings, critic: Any, source: Array, target: Array) -
     """What the critic raises and the extractor lowers: eq. 5, or the value of the GAN's game."""
     if settings.adaptation == "gan":
         return -losses.logistic_domain(score(critic, source), 1) - losses.logistic_domain(score(critic, target), 0)
-    return losses.wasserstein(functools.partial(score, critic), source, target)
+    scores = score(critic, jnp.concatenate([source, target]))  # one pass over the critic's weights
+    return scores[: len(source)].mean() - scores[len(source) :].mean()
 
 
 def train_critic(settings: Settings, state: State, source: Array, target: Array, key: PRNGKeyArray) -> State:

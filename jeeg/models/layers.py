@@ -23,7 +23,7 @@ class Dropout(nn.Module):
         if not train or self.is_initializing():
             return values
         words = jax.random.bits(self.make_rng("dropout"), (math.ceil(values.size / 4),))
-        octets = (words >> jnp.arange(0, 32, 8, dtype=jnp.uint32)[:, None] & 255).astype(jnp.int32)
+        octets = fence(fence(jax.lax.bitcast_convert_type(fence(words), jnp.uint8)).ravel()).astype(jnp.int32)
         dropped = jnp.floor(256 * jnp.asarray(self.rate, values.dtype) + 0.5).clip(max=255)
         mask = fence(jnp.where(octets >= dropped.astype(jnp.int32), 256 / (256 - dropped), 0))
         return values * fence(mask.ravel()[: values.size].reshape(values.shape))
