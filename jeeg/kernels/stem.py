@@ -29,8 +29,8 @@ class Bins(NamedTuple):
     number: int
 
     def blocks(self, channels: int) -> spectra.Blocks:
-        """Blocks of an even number of bins."""
-        return spectra.Blocks.of(self.taps, channels + 1, self.number * self.width, unit=2 * self.width)
+        """Blocks of an even number of bins. A channel counts one and a half times, as each step gathers it too."""
+        return spectra.Blocks.of(self.taps, 3 * (channels + 1) // 2, self.number * self.width, unit=2 * self.width)
 
 
 class Weights(NamedTuple):
