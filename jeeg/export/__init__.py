@@ -56,10 +56,11 @@ def to_onnx(decoder: Decoder, path: str | os.PathLike[str], *, overwrite: bool =
 
 
 def _model(decoder: Decoder, probe: Trials) -> Any:
-    if hasattr(decoder.settings, "literal"):  # the layers as published take signals; WDAN's tuned ones need no FFT
-        is_wdan = isinstance(decoder.settings, wdan.Settings) and decoder.settings.extractor == "variance"
-        settings = dataclasses.replace(decoder.settings, literal=not is_wdan)
-        decoder = dataclasses.replace(decoder, settings=settings)
+    if hasattr(decoder.settings, "literal"):  # the layers as published take signals
+        decoder = dataclasses.replace(decoder, settings=dataclasses.replace(decoder.settings, literal=True))
+    settings = decoder.settings
+    if isinstance(settings, wdan.Settings) and settings.extractor == "variance":  # so do its tuned ones, without an FFT
+        settings = dataclasses.replace(settings, literal=False)
     graph, signals = Graph(), Rows("signals", probe.signals.shape[1:], np.float32)
     facts = {key: getattr(decoder, key) for key in ("name", "channels", "classes", "sfreq", "tmin", "per_session")}
     facts |= {"unit": "V", "quality": False, "simulated": bool(decoder.info.get("simulated"))}
@@ -72,7 +73,7 @@ def _model(decoder: Decoder, probe: Trials) -> Any:
 
     def predict(row: jax.Array) -> jax.Array:
         batch = Batch.of(structure.unflatten([row[None]]))
-        return decoder.method.predict(decoder.settings, decoder.layout, decoder.model, batch).probabilities[0]
+        return decoder.method.predict(settings, decoder.layout, decoder.model, batch).probabilities[0]
 
     return graph.model(signals, graph.map(predict, rows, double=False), metadata)
 

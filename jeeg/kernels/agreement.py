@@ -74,7 +74,7 @@ def _block() -> _Twins:
 def _band_variance() -> _Twins:
     def through(twin: Any, weights: Any, batch: Batch) -> Any:
         gates, filters = weights
-        return twin(batch, gates, filters, band_variance.Bank(((16, 24), (24, 32)), window=125))
+        return twin(batch, gates, filters, band_variance.Bank(((16, 24), (24, 32)), 125, _SAMPLES))
 
     batch = Batch.of(_noise(_TRIALS, _CHANNELS, _SAMPLES))
     weights = band_variance.Gates(*np.array([0.7, 0.3, -1.2, 0.4], np.float32)), _noise(2, _CHANNELS, 6)

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -59,6 +60,12 @@ def fence(values: Any) -> Any:
 def transpose(values: jax.Array, order: tuple[int, ...]) -> jax.Array:
     """A transposition as a copy of its own. Fused with its neighbours, as on a CPU it would be, it is far slower."""
     return fence(fence(values).transpose(order))
+
+
+def gather(rows: Any, index: jax.Array, axes: int = 1) -> jax.Array:
+    """`rows[index]`, with the first `axes` counted as one. Flat rows are copied twice as fast on a CPU."""
+    flat = jnp.reshape(rows, (math.prod(rows.shape[:axes]), -1))
+    return fence(flat.at[index].get(mode="promise_in_bounds")).reshape(*index.shape, *rows.shape[axes:])
 
 
 def in_turn(function: Callable[..., Any]) -> Callable[..., Any]:

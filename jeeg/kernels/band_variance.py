@@ -9,22 +9,24 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy.linalg
 from jaxtyping import Array, Float
 
 from jeeg.authoring.jobs import Batch
-from jeeg.kernels.backend import cacheful, each, fence, transpose
+from jeeg.kernels.backend import cacheful, each, fence, gather, transpose
 
 Signals = Float[Array, "batch channel time"]
-Coefficients = Float[Array, "part batch*channel band*wave"]
+Coefficients = Float[Array, "group part band*wave trial*channel"]
 Filters = Float[Array, "band channel filter"]
 Variances = Float[Array, "batch band filter window"]
 
 
 class Bank(NamedTuple):
-    """`bins` holds each band's first DFT bin and the one after its last; `window` is in samples."""
+    """`bins` holds each band's first DFT bin and the one after its last; `window` is in `samples`, as a trial is."""
 
     bins: tuple[tuple[int, int], ...]
     window: int
+    samples: int
 
 
 class Gates(NamedTuple):
@@ -35,17 +37,16 @@ class Gates(NamedTuple):
     slope: Array
     bias: Array
 
-    def gain(self, signals: Signals) -> Float[Array, " batch"]:
-        """Eq. 1."""
-        pooled = jnp.stack([signals.mean((1, 2)), signals.max((1, 2))])
-        return jax.nn.sigmoid(jnp.sum(self.output * jax.nn.relu(self.hidden * pooled), axis=0))
+    def gain(self, pooled: Float[Array, "batch 2"]) -> Float[Array, " batch"]:
+        """Eq. 1, from each trial's mean and maximum."""
+        return jax.nn.sigmoid(jnp.sum(self.output * jax.nn.relu(self.hidden * pooled), axis=1))
 
 
 def literal(batch: Batch, gates: Gates | None, filters: Filters, bank: Bank) -> Variances:
     """Gates the signals, filters every channel into every band, then mixes the channels."""
     signals = batch.take()
     if gates is not None:
-        signals = signals * gates.gain(signals)[:, None, None]
+        signals = signals * gates.gain(_pooled(signals))[:, None, None]
         signals = signals * jax.nn.sigmoid(gates.slope * signals + gates.bias)  # eq. 2
     samples = signals.shape[-1]
     frequency = np.arange(samples // 2 + 1)
@@ -55,74 +56,112 @@ def literal(batch: Batch, gates: Gates | None, filters: Filters, bank: Bank) -> 
     return mixed.reshape(*mixed.shape[:3], -1, bank.window).var(-1)
 
 
+class Folded(NamedTuple):
+    """Trials cut into pieces that mirror each other in time. Each wave of the DFT lies in one signed sum of them."""
+
+    pieces: Float[Array, "trial piece channel time"]
+    pooled: Float[Array, "trial 2"]
+
+    @classmethod
+    def of(cls, signals: Any) -> "Folded":
+        xp = np if isinstance(signals, np.ndarray) else jnp
+        return cls(xp.stack(_pieces(signals), axis=1), _pooled(signals))
+
+
 def tuned(batch: Batch, gates: Gates | None, filters: Filters, bank: Bank) -> Variances:
     """Never returns to the time axis: a window's variance is a quadratic form in the band's few DFT coefficients.
 
-    Differentiable in the weights, not in the data.
+    Its rows are `Folded`, or signals. Differentiable in the weights, not in the data.
     """
-    size, (channels, samples), bands = len(batch.trials), batch.rows.shape[1:], len(bank.bins)
-    forms, group = _matrices(bank, samples)[1], cacheful(size, floats_each=channels * samples)
-
-    def one(trials: Array) -> Any:
-        signals = Batch(batch.rows, trials).take()
-        if gates is None:
-            return _analyze(bank, signals), jnp.ones(group)
-        gain = gates.gain(signals)
-        return _gated(bank, signals, gates.slope * gain, gates.bias), gain
-
+    if not isinstance(batch.rows, Folded):
+        batch = Batch.of(Folded.of(batch.take()))
+    (bands, channels, _), size, forms = filters.shape, len(batch.trials), _matrices(bank)[1]
+    group = cacheful(size, floats_each=channels * bank.samples)
     groups = jnp.pad(batch.trials, (0, -size % group)).reshape(-1, group)
-    coefficients, gains = each(one, groups)
-    coefficients = coefficients.reshape(*coefficients.shape[:2], group, channels, bands, -1)
-    mixed = filters.swapaxes(1, 2) @ transpose(coefficients, (4, 3, 1, 5, 0, 2)).reshape(bands, channels, -1)
-    mixed = transpose(mixed.reshape(*mixed.shape[:2], -1, groups.size), (0, 2, 1, 3))
-    projected = forms.reshape(bands, -1, forms.shape[-1]) @ mixed.reshape(*mixed.shape[:2], -1)
-    variances = jnp.sum(projected.reshape(*forms.shape[:3], -1) ** 2, axis=2).reshape(*forms.shape[:2], -1, groups.size)
-    return (variances * gains.ravel() ** 2).transpose(3, 0, 2, 1)[:size]
+    gains = jnp.ones(groups.size) if gates is None else gates.gain(gather(batch.rows.pooled, groups.ravel()))
+    gate = None if gates is None else (gates.slope * gains.reshape(groups.shape), gates.bias)
+    coefficients = _coefficients(bank, jnp.asarray(batch.rows.pieces), groups, gate)
+    coefficients = transpose(coefficients.reshape(*coefficients.shape[:2], bands, -1, group * channels), (2, 1, 3, 0, 4))
+    mixed = (coefficients.reshape(bands, -1, channels) @ filters).reshape(bands, forms.shape[-1], -1)
+    projected = fence((forms.reshape(bands, -1, forms.shape[-1]) @ mixed).reshape(*forms.shape[:3], -1))
+    variances = fence(jnp.sum(projected**2, axis=2)).reshape(*forms.shape[:2], groups.size, -1)
+    return (transpose(variances, (2, 0, 3, 1)) * gains[:, None, None, None] ** 2)[:size]
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _gated(bank: Bank, signals: Signals, slope: Float[Array, " batch"], bias: Array) -> Coefficients:
-    return _analyze(bank, signals * jax.nn.sigmoid(slope[:, None, None] * signals + bias))
+@functools.partial(jax.custom_vjp, nondiff_argnums=(0,))
+def _coefficients(bank: Bank, pieces: Array, groups: Array, gate: Any) -> Coefficients:
+    """Of the trials behind the second gate, which is a slope for each trial and a bias."""
+    analysis = _matrices(bank)[0]
+
+    def one(trials: Array, slope: Array | None) -> Array:
+        values = _fetch(pieces, trials)
+        values = values if slope is None else fence(values * _gate(values, slope, gate[1]))
+        return transpose(_sums(values).reshape(len(analysis), -1, analysis.shape[1]) @ analysis, (0, 2, 1))
+
+    return each(one, groups, gate and gate[0])
 
 
-@_gated.defjvp
-def _gated_forward(bank: Bank, primals: Any, tangents: Any) -> Any:
-    """Two numbers a trial reach its samples, so transforming both derivatives now spares a backward pass over time."""
-    (signals, slope, bias), (_, of_slope, of_bias) = primals, tangents
-    gate = fence(0.5 + 0.5 * jnp.tanh(0.5 * (slope[:, None, None] * signals + bias)))
-    bend = signals * gate * (1 - gate)
-    of_slope = jnp.repeat(of_slope, signals.shape[1])[:, None]
-    return _analyze(bank, signals * gate), _analyze(bank, signals * bend) * of_slope + _analyze(bank, bend) * of_bias
+def _coefficients_backward(bank: Bank, saved: Any, slopes: Coefficients) -> Any:
+    """Gating again is quicker than keeping what it gave."""
+    (pieces, groups, gate), synthesis = saved, _matrices(bank)[0].swapaxes(1, 2).copy()
+    if gate is None:
+        return None, None, None
+
+    def one(trials: Array, slope: Array, of_coefficients: Array) -> tuple[Array, Array]:
+        values = _fetch(pieces, trials)
+        share = _gate(values, slope, gate[1])
+        inner = fence(_sums(jnp.einsum("pwn,pwt->pnt", of_coefficients, synthesis).reshape(values.shape)) * values * share * (1 - share))
+        return (inner * values).sum(2).sum(0), inner.sum(2).sum(0)
+
+    of_slope, of_bias = each(one, groups, gate[0], slopes)
+    return None, None, (of_slope, of_bias.sum())
 
 
-def _analyze(bank: Bank, signals: Signals) -> Coefficients:
-    parts = _symmetric_parts(signals.reshape(-1, signals.shape[2]))
-    return jnp.stack([part @ matrix for part, matrix in zip(parts, _matrices(bank, signals.shape[2])[0], strict=True)])
+_coefficients.defvjp(lambda *arguments: (_coefficients(*arguments), arguments[1:]), _coefficients_backward)
 
 
-def _symmetric_parts(values: Any) -> list[Any]:
-    """Folds time about its middle, and again if the length is even. Each wave of the DFT lies in one of the parts."""
+def _fetch(pieces: Array, trials: Array) -> Float[Array, "piece trial channel*time"]:
+    count = pieces.shape[1]
+    return gather(pieces, trials * count + np.arange(count)[:, None], 2).reshape(count, len(trials), -1)
+
+
+def _gate(values: Array, slope: Array, bias: Array) -> Array:
+    return 0.5 + 0.5 * jnp.tanh(0.5 * (slope[:, None] * values + bias))
+
+
+def _pooled(signals: Any) -> Any:
+    xp = np if isinstance(signals, np.ndarray) else jnp
+    return xp.stack([signals.mean((1, 2)), signals.max((1, 2))], axis=1)
+
+
+def _pieces(values: Any) -> list[Any]:
+    """Folds time about its middle, and again if the length is even."""
 
     def fold(values: Any) -> list[Any]:
-        first, last = (side[..., : -(-values.shape[-1] // 2)] for side in (values, values[..., ::-1]))
-        return [first + last, first - last]
+        return [side[..., : -(-values.shape[-1] // 2)] for side in (values, values[..., ::-1])]
 
-    return fold(values) if values.shape[-1] % 2 else [part for half in fold(values) for part in fold(half)]
+    return fold(values) if values.shape[-1] % 2 else [piece for half in fold(values) for piece in fold(half)]
+
+
+def _sums(pieces: Any) -> Any:
+    """The signed sums along the first axis. It is its own transpose."""
+    return (scipy.linalg.hadamard(len(pieces), np.float32) @ pieces.reshape(len(pieces), -1)).reshape(pieces.shape)
 
 
 @functools.cache
-def _matrices(bank: Bank, samples: int) -> tuple[np.ndarray, np.ndarray]:
+def _matrices(bank: Bank) -> tuple[np.ndarray, np.ndarray]:
     """The DFT (part, folded time, band x wave), and the forms' roots (band, window, rank, part x wave)."""
+    samples = bank.samples
     parts = 2 if samples % 2 else 4
     width = -(-2 * max(high - low for low, high in bank.bins) // parts)
     waves: np.ndarray = np.zeros((len(bank.bins), parts, width, samples))
     for band, (low, high) in enumerate(bank.bins):
         phase = 2 * np.pi * np.outer(np.arange(low, high), np.arange(samples) - (samples - 1) / 2) / samples
         own = np.sqrt(2 / samples) * np.concatenate([np.cos(phase), np.sin(phase)])
-        homes = np.linalg.norm(_symmetric_parts(own), axis=2).argmax(0)
+        homes = np.linalg.norm(_sums(np.stack(_pieces(own))), axis=2).argmax(0)
         for part in range(parts):
             waves[band, part, : np.sum(homes == part)] = own[homes == part]
-    length = _symmetric_parts(waves)[0].shape[-1]
+    length = _pieces(waves)[0].shape[-1]
     analysis = waves[..., :length].transpose(1, 3, 0, 2).reshape(parts, length, -1).copy()
     if length * parts > samples:  # the last fold met a sample with itself
         analysis[:, -1] /= 2

@@ -19,7 +19,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jeeg.authoring.jobs import Batch
-from jeeg.kernels.backend import transpose
+from jeeg.kernels.backend import gather, transpose
 
 Spectra = Float[Array, "frequency block*trial 2channel"]
 Kernels = tuple[Float[Array, "frequency filter 2channel"], ...]  # for the cosines, and for the sines
@@ -140,7 +140,7 @@ def _padded(signals: Any, blocks: Blocks, ones: bool) -> Any:
 def fetch(batch: Batch, blocks: Int[Array, " block"]) -> Spectra:
     """Some blocks of a batch of rows of `of_trials`."""
     index = jnp.ravel(batch.trials * batch.rows.shape[1] + blocks[:, None])
-    return transpose(Batch(jax.lax.collapse(batch.rows, 0, 2), index).take(), (1, 0, 2))
+    return transpose(gather(batch.rows, index, 2), (1, 0, 2))
 
 
 def halves(kernels: Kernels, spectra: Spectra, blocks: Blocks) -> Halves:

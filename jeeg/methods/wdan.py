@@ -17,7 +17,7 @@ from jeeg.authoring.protocols import ADAPTIVE, PROTOCOLS
 from jeeg.authoring.settings import static, traced
 from jeeg.data.trials import Trials
 from jeeg.errors import JeegError
-from jeeg.kernels.band_variance import Bank
+from jeeg.kernels.band_variance import Bank, Folded
 from jeeg.methods import augmentation, drda, regimen
 from jeeg.models.layers import MLP
 from jeeg.models.wdan import WdanExtractor
@@ -69,7 +69,7 @@ def networks(settings: Settings, layout: Layout) -> tuple[nn.Module, MLP]:
             "Choose a window that fits, fewer method.bands, or a longer data.window_s."
         )
     extractor = WdanExtractor(
-        Bank(tuple((low, high) for low, high in edges), window),
+        Bank(tuple((low, high) for low, high in edges), window, layout.samples),
         settings.depth,
         settings.features,
         settings.attention,
@@ -81,13 +81,14 @@ def networks(settings: Settings, layout: Layout) -> tuple[nn.Module, MLP]:
 
 
 def prepare(settings: Settings, trials: Trials) -> Any:
-    return trials.signals
+    raw = settings.literal or settings.augments or settings.extractor == "drda"
+    return trials.signals if raw else Folded.of(trials.signals)
 
 
 def init(inputs: Any, job: Job, key: PRNGKeyArray) -> State:
     extractor, classifier = networks(job.settings, job.layout)
     keys = jax.random.split(key, 3)
-    features, weights = extractor.init_with_output(keys[0], Batch.of(inputs[:1]), train=False)
+    features, weights = extractor.init_with_output(keys[0], Batch(inputs, jnp.arange(1)), train=False)
     model = {"extractor": weights, "classifier": classifier.init(keys[1], features)}
     critic = CRITIC.init(keys[2], features)
     return State(model, regimen.optimizer(job.settings).init(model), critic, optax.adam(1).init(critic))

@@ -3,6 +3,7 @@
 from typing import Any
 
 import flax.linen as nn
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -40,7 +41,7 @@ class WdanExtractor(nn.Module):
     @nn.compact
     def __call__(self, batch: Batch, *, train: bool) -> Float[Array, "batch feature"]:
         gates = Attention()() if self.attention else None
-        bands, channels = len(self.bank.bins), batch.rows.shape[1]
+        bands, channels = len(self.bank.bins), jax.tree.leaves(batch.rows)[0].shape[-2]
         # A band holds its share of the power, so this spread starts the variances near 1.
         random = nn.initializers.normal((bands / channels) ** 0.5)
         own = jnp.broadcast_to(bands**0.5 * jnp.eye(channels), (bands, channels, channels))
