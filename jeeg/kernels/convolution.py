@@ -78,14 +78,15 @@ def _times(matrix: np.ndarray, values: Array) -> Array:
     return jax.custom_gradient(lambda values: (matrix @ values, lambda slope: matrix.T @ slope))(values)
 
 
-def transform(signals: np.ndarray, taps: int, unit: int = 1) -> np.ndarray:
-    """The rows that `first` takes, made once before training from (trial, channel, time)."""
-    return spectra.of_trials(signals, spectra.Blocks.of(taps, signals.shape[1], signals.shape[2] - taps + 1, unit))
+def transform(signals: np.ndarray, taps: int, unit: int = 1, highest: float = 0.0) -> np.ndarray:
+    """The rows that `first` takes, made once from (trial, channel, time). `highest` limits their band: see `spectra`."""
+    outputs = signals.shape[2] - taps + 1
+    return spectra.of_trials(signals, spectra.Blocks.of(taps, signals.shape[1], outputs, unit, highest))
 
 
-def first(batch: Batch, kernel: Kernel, outputs: int, unit: int = 1) -> Blockwise:
+def first(batch: Batch, kernel: Kernel, outputs: int, unit: int = 1, highest: float = 0.0) -> Blockwise:
     """`blockwise` as a network's first layer, on rows of `transform`. Differentiable in the kernel, not in the data."""
-    blocks = spectra.Blocks.of(len(kernel), kernel.shape[1], outputs, unit)
+    blocks = spectra.Blocks.of(len(kernel), kernel.shape[1], outputs, unit, highest)
     kernels, batch = spectra.of_kernel(kernel, blocks), Batch(jnp.asarray(batch.rows), batch.trials)
 
     def one_block(block: Array) -> Signals:

@@ -27,6 +27,7 @@ Halves = tuple[Float[Array, "sample filter*block*trial"], ...]  # even and odd, 
 
 _TRIALS_AT_ONCE = 32
 _CLOSER, _RIDGE = 1.08, 1e-3
+_WORTHWHILE = 1 / 3  # of the rate: a band that reaches higher leaves too little to save
 
 
 class Blocks(NamedTuple):
@@ -83,6 +84,11 @@ class Blocks(NamedTuple):
         """(output, frequency, part): the inverse DFT."""
         found = waves(self.frequencies, self.outputs, self.hop / self.outputs)
         return np.ascontiguousarray(found.transpose(2, 0, 1)) / np.float32(1 if self.highest else len(found))
+
+
+def band_limit(highest_hz: float, sfreq: float) -> float:
+    """`Blocks.highest` for signals that reach up to `highest_hz`."""
+    return highest_hz / sfreq if highest_hz / sfreq <= _WORTHWHILE else 0.0
 
 
 def waves(frequencies: np.ndarray, samples: int, step: float = 1.0) -> np.ndarray:

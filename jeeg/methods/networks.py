@@ -15,6 +15,7 @@ from jeeg.authoring.method import Method, Metrics, Prediction, descend, reading
 from jeeg.authoring.protocols import ADAPTIVE, CALIBRATED, PROTOCOLS, TARGETED
 from jeeg.authoring.settings import defaults, static, traced
 from jeeg.data.trials import Trials
+from jeeg.kernels.spectra import band_limit
 from jeeg.methods import adaptation, augmentation, online, regimen
 from jeeg.methods.band_limit import BandLimited
 from jeeg.methods.crops import Crops
@@ -102,7 +103,7 @@ class DeepSettings(NetworkSettings):
         return self.extractor(Layout.of(trials)).inputs(trials.signals)
 
 
-class EegnetSettings(NetworkSettings):
+class EegnetSettings(NetworkSettings, BandLimited):
     steps: int = static(1000, at_least=0)
     batch_size: int = static(16, at_least=1)
     kernel_s: float = static(0.256, above=0)
@@ -112,7 +113,8 @@ class EegnetSettings(NetworkSettings):
 
     def front(self, layout: Layout) -> Front:
         taps, pool = layout.span(self.kernel_s), layout.span(self.pool_s)
-        return Front(layout.channels, layout.samples, self.maps, taps, pool, self.dropout, self.literal)
+        highest = band_limit(self.highest_hz, layout.sfreq)
+        return Front(layout.channels, layout.samples, self.maps, taps, pool, self.dropout, self.literal, highest)
 
     def network(self, layout: Layout) -> nn.Module:
         return Classified(EegnetExtractor(self.front(layout)), layout.classes)

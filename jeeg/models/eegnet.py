@@ -54,6 +54,7 @@ class Front(nn.Module):
     pool: int
     dropout: Any
     literal: bool
+    highest: float = 0.0  # in cycles a sample; 0 for the exact kernel
     depth: int = 2
 
     @nn.nowrap
@@ -62,7 +63,7 @@ class Front(nn.Module):
         if self.literal:
             return (signals,)
         padded = np.pad(signals, [(0, 0), (0, 0), ((self.taps - 1) // 2, self.taps // 2)])
-        return convolution.transform(padded, self.taps), *lags.moments(padded, self.taps)
+        return convolution.transform(padded, self.taps, 1, self.highest), *lags.moments(padded, self.taps)
 
     @nn.compact
     def __call__(self, batch: Batch, *, train: bool) -> Signals:
@@ -82,7 +83,8 @@ class Front(nn.Module):
             statistics = norm.statistics or lags.statistics(temporal, *(moment.take() for moment in moments))
             gain, shift = (values.repeat(self.depth) for values in norm.affine(statistics))
             kernel = temporal.repeat(self.depth, axis=1)[:, None] * gain * spatial
-            return (convolution.first(data, kernel, self.samples).whole(), shift * spatial.sum(0)), statistics
+            filtered = convolution.first(data, kernel, self.samples, 1, self.highest).whole()
+            return (filtered, shift * spatial.sum(0)), statistics
 
         values, offset = Normalized(self.maps, EPSILON)(fused if moments else apart, train=train)
         values = ending(values, self.pool, train=train, literal=self.literal, offset=offset)

@@ -13,10 +13,9 @@ from jeeg.errors import JeegError
 from jeeg.kernels import narrow, stem
 from jeeg.kernels.activations import Norm, Statistics
 from jeeg.kernels.backend import transpose
+from jeeg.kernels.spectra import band_limit
 from jeeg.models.layers import Dropout, safe_log
 from jeeg.models.normalization import Normalized
-
-_WORTHWHILE = 1 / 3  # of the rate: a band that reaches higher leaves too little to save
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,8 +39,7 @@ class Pooling:
                 f"Trials of {layout.samples / layout.sfreq:g} s are shorter than the kernel and the pooling window "
                 f"({kernel_s + pool_s:g} s). Lengthen data.window_s."
             )
-        highest = highest_hz / layout.sfreq
-        return cls(stem.Bins(taps, width, count, highest if highest <= _WORTHWHILE else 0.0), window, split)
+        return cls(stem.Bins(taps, width, count, band_limit(highest_hz, layout.sfreq)), window, split)
 
     def starts(self, bins: int) -> np.ndarray:
         """The first bin of each window that fits into `bins` bins."""
