@@ -18,6 +18,7 @@ from jeeg import Trials, datasets
 from jeeg.authoring.jobs import Batch, Layout
 from jeeg.authoring.protocols import Protocol, make_folds
 from jeeg.engine.evaluation import train
+from jeeg.methods.band_limit import settled
 from jeeg.preprocessing import preprocess
 from jeeg.train.config import read_config, resolve
 
@@ -35,17 +36,19 @@ def outputs(point: Any, settings: Any, model: Any, trials: Trials) -> list[np.nd
     return [np.asarray(features - features.mean(0)), np.asarray(ravel_pytree(of_stem)[0])]
 
 
-def measure(name: str, dataset: str, keys: dict[str, Any]) -> list[float]:
-    own = {"method.selection": "all", "method.exact": False} if name == "fbwada" else {}
+def measure(name: str, dataset: str, keys: dict[str, Any]) -> tuple[list[float], bool]:
+    """The errors of the band-limited kernel, and whether these data get it by default."""
+    own = {"method.selection": "all"} if name == "fbwada" else {}
     point = resolve(*read_config(f"{name}:{dataset}", keys | own | {"train.steps": 100, "data.window_s": (0, 4)}))
-    trials = preprocess(datasets.load(point.data).trials, point.preprocess)
+    raw = datasets.load(point.data).trials
+    trials, chosen = preprocess(raw, point.preprocess), settled(point.settings, point.preprocess, raw)
+    limited = dataclasses.replace(chosen, highest_hz=chosen.highest_hz or trials.sfreq / 2)
     (fold,) = make_folds(trials, Protocol("supervised", targets=trials.subjects[:1]))
-    (trained,) = train(
-        point.method, [(fold, point.settings)], trials, point.method.prepare(point.settings, trials), None
-    )
-    sides = (point.settings, dataclasses.replace(point.settings, literal=True))
+    (trained,) = train(point.method, [(fold, limited)], trials, point.method.prepare(limited, trials), None)
+    sides = (limited, dataclasses.replace(limited, literal=True))
     ours, literal = (outputs(point, settings, trained.model, trials[fold.test[:32]]) for settings in sides)
-    return [float(np.linalg.norm(a - b) / np.linalg.norm(b)) for a, b in zip(ours, literal, strict=True)]
+    errors = [float(np.linalg.norm(a - b) / np.linalg.norm(b)) for a, b in zip(ours, literal, strict=True)]
+    return errors, chosen == limited
 
 
 def main() -> None:
@@ -55,14 +58,15 @@ def main() -> None:
     for title, dataset, path in zip(
         ("2b", "PhysioNet, 64 channels"), ("bci_iv_2b", "physionet_mi"), paths, strict=True
     ):
-        for name in ("drda", "shallow", "fbwada"):
-            features, slopes = measure(name, dataset, {"data.path": path, "data.subjects": (1, 2, 4)})
+        for name in ("drda", "shallow", "cnn_lstm", "eegnet", "atcnet", "fbwada"):
+            (features, slopes), default = measure(name, dataset, {"data.path": path, "data.subjects": (1, 2, 4)})
             rows.append(
                 {
                     "Method": f"`{name}`",
                     "Data": title,
                     "Features (%)": f"{100 * features:.1f}",
                     "Gradient (%)": f"{100 * slopes:.1f}",
+                    "Default": "band-limited" if default else "exact",
                 }
             )
             print(rows[-1], flush=True)

@@ -34,7 +34,7 @@ def workload(name: str, shape_name: str, count: int, exact: bool = False) -> tup
         settings = dataclasses.replace(settings, critic_batch="shared")
     if hasattr(settings, "exact"):
         settings = dataclasses.replace(settings, exact=exact)
-    settings = settled(settings, method.preprocessing)
+    settings = settled(settings, method.preprocessing, trials)
     folds = make_folds(trials, Protocol(case.protocol, targets=(0,), shots=4), range(count))  # type: ignore[arg-type]
     jobs = [make_job(trials, fold, settings) for fold in folds]
     inputs = aligned(method.prepare(settings, trials))

@@ -24,7 +24,7 @@ from jeeg.storage.folders import cache_dir
 PEERS = ("torch==2.13.0", "braindecode==1.8.1", "pyriemann==0.12")
 _MOST_PEERS = 4  # processes; each may take gigabytes
 _SAMPLES = 3  # of each mode, of which the best counts
-_BAND_LIMITED, _STRIDED = ("drda", "shallow", "fbwada"), ("drda", "shallow")
+_BAND_LIMITED, _STRIDED = ("drda", "shallow", "fbwada", "eegnet"), ("drda", "shallow")
 ROOT = Path(__file__).resolve().parent.parent
 
 

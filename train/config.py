@@ -20,7 +20,7 @@ from jeeg.datasets import DataSettings
 from jeeg.datasets._settings import check_name
 from jeeg.engine.evaluation import check_protocol
 from jeeg.errors import JeegError, unknown
-from jeeg.methods.band_limit import DERIVED, settled
+from jeeg.methods.band_limit import DERIVED
 from jeeg.preprocessing import Preprocessing
 
 FULL_LENGTH = "full_length"
@@ -136,7 +136,7 @@ def resolve(values: Mapping[str, Any], method: Method | None = None) -> Experime
     check_protocol(name, method, settings, sections["protocol"].name)
     seeds = coerce(values.get("seeds", (0,)), tuple[int, ...], "seeds")
     devices = coerce(values.get("devices"), int | None, "devices")
-    return Experiment(name, method, settled(settings, sections["preprocess"]), **sections, seeds=seeds, devices=devices)
+    return Experiment(name, method, settings, **sections, seeds=seeds, devices=devices)
 
 
 def flatten(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -14,6 +14,7 @@ from jeeg.authoring.coercion import Typed
 from jeeg.authoring.method import Method
 from jeeg.authoring.protocols import Fold, make_folds, validation_fold
 from jeeg.errors import JeegError, listed
+from jeeg.methods.band_limit import settled
 from jeeg.train import console, runs, sweep
 from jeeg.train.config import FULL_LENGTH, INCIDENTAL, Experiment, completed, own_file, read_config, resolve
 
@@ -161,6 +162,10 @@ def _plan(command: Command, values: Mapping[str, Any], method: Method | None) ->
     if command.halve and (len(points) < 2 or points[0].method.step is None):
         raise JeegError("--halve chooses among the points of a --sweep, for a method that takes steps. Leave it out.")
     cohorts = {data: datasets.load(data) for data in dict.fromkeys(point.data for point in points)}
+    points = [
+        dataclasses.replace(point, settings=settled(point.settings, point.preprocess, cohorts[point.data].trials))
+        for point in points
+    ]
     folds, validation = {}, {}
     for (data, protocol), rivals in collections.Counter(map(condition, points)).items():
         cohort = cohorts[data]

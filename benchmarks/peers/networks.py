@@ -24,27 +24,20 @@ def mlp(*widths: int) -> nn.Module:
     return nn.Sequential(*layers[:-1])
 
 
-class ChannelsLast(nn.Module):
-    """A `Conv1d` as a `conv2d` in the layout that oneDNN computes in."""
+class Planar(nn.Module):
+    """Signals as images of one row, which can stay in `channels_last` from layer to layer."""
 
-    def __init__(self, layer: nn.Conv1d) -> None:
-        super().__init__()
-        self.layer = layer
+    last = False
 
     def forward(self, signals: Tensor) -> Tensor:
-        return last_conv1d(signals, self.layer.weight, self.layer.bias, 1, self.layer.groups)
-
-
-def last_conv1d(signals: Tensor, kernel: Tensor, bias: Tensor | None, stride: int, groups: int = 1) -> Tensor:
-    signals = signals[:, :, None].contiguous(memory_format=torch.channels_last)
-    return F.conv2d(signals, kernel[:, :, None], bias, (1, stride), groups=groups)[:, :, 0]
+        layout = torch.channels_last if self.last else torch.contiguous_format
+        return signals[:, :, None].contiguous(memory_format=layout)
 
 
 def channels_last(network: nn.Module) -> nn.Module:
-    for name, layer in network.named_children():
-        setattr(network, name, ChannelsLast(layer) if isinstance(layer, nn.Conv1d) else channels_last(layer))
-    if isinstance(network, Stem):
-        network.last = True
+    for layer in network.modules():
+        if isinstance(layer, Planar):
+            layer.last = True
     return network.to(memory_format=torch.channels_last)
 
 
@@ -63,19 +56,19 @@ class Critics(nn.Module):
 
 
 class Stem(nn.Module):
-    """A temporal and a spatial convolution; fused, one `conv1d` with the product of their kernels."""
+    """A temporal and a spatial convolution; fused, one with the product of their kernels."""
 
     def __init__(self, channels: int, filters: int, taps: int, fused: bool = True, stride: int = 1) -> None:
         super().__init__()
         self.temporal = nn.Conv2d(1, filters, (1, taps), bias=False)
         self.spatial = nn.Conv2d(filters, filters, (channels, 1))
-        self.fused, self.stride, self.last = fused, stride, False
+        self.fused, self.stride, self.planar = fused, stride, Planar()
 
     def forward(self, signals: Tensor) -> Tensor:
         if not self.fused:
             return self.spatial(self.temporal(signals[:, None]))[:, :, 0]
         kernel = torch.einsum("fmc,mk->fck", self.spatial.weight[..., 0], self.temporal.weight[:, 0, 0])
-        return (last_conv1d if self.last else F.conv1d)(signals, kernel, self.spatial.bias, self.stride)
+        return F.conv2d(self.planar(signals), kernel[:, :, None], self.spatial.bias, (1, self.stride))[:, :, 0]
 
 
 class LogPower(nn.Module):
@@ -99,10 +92,10 @@ def shallow(channels: int, stride: int = 1) -> nn.Module:
 
 def deep(channels: int) -> nn.Module:
     """It pools before the ELU, which gives the same values."""
-    layers: list[nn.Module] = []
+    layers: list[nn.Module] = [Stem(channels, 25, 10), Planar()]
     for filters in (25, 50, 100, 200):
-        convolution = nn.Conv1d(filters // 2, filters, 10, bias=False) if layers else Stem(channels, 25, 10)
-        layers += [convolution, nn.BatchNorm1d(filters), nn.MaxPool1d(3), nn.ELU(), nn.Dropout()]
+        layers += [nn.Conv2d(filters // 2, filters, (1, 10), bias=False)] if filters > 25 else []
+        layers += [nn.BatchNorm2d(filters), nn.MaxPool2d((1, 3)), nn.ELU(), nn.Dropout()]
     return nn.Sequential(*layers, nn.Flatten())
 
 
@@ -113,19 +106,36 @@ def deep4net(channels: int) -> nn.Module:
     return network
 
 
+class Separable(nn.Module):
+    """EEGNet's first two layers, without a depthwise convolution, whose gradient is PyTorch's slowest part.
+
+    On few channels the kernels are multiplied together. On many the spatial one goes first, and then an FFT.
+    """
+
+    def __init__(self, channels: int) -> None:
+        super().__init__()
+        self.spatial, self.temporal = (nn.Parameter(torch.randn(16, size) / size**0.5) for size in (channels, 64))
+        self.planar = Planar()
+
+    def forward(self, signals: Tensor) -> Tensor:
+        if signals.shape[1] < 8:
+            return F.conv2d(self.planar(signals), self.spatial[..., None, None] * self.temporal[:, None, None])
+        spectra = torch.fft.rfft(self.spatial @ signals, 1080) * torch.fft.rfft(self.temporal, 1080)
+        return self.planar(torch.fft.irfft(spectra)[..., 63 : signals.shape[2]])
+
+
 def eegnet(channels: int) -> nn.Module:
-    """The spatial filters go first. That drops the first batch normalisation, which the second all but cancels."""
+    """It drops the first batch normalisation, which the second all but cancels."""
 
     def ending(pool: int) -> tuple[nn.Module, ...]:
-        return nn.BatchNorm1d(16), nn.ELU(), nn.AvgPool1d(pool), nn.Dropout(0.25)
+        return nn.BatchNorm2d(16), nn.ELU(), nn.AvgPool2d((1, pool)), nn.Dropout(0.25)
 
     return nn.Sequential(
-        nn.Conv1d(channels, 16, 1, bias=False),
         nn.ZeroPad1d((31, 32)),
-        nn.Conv1d(16, 16, 64, groups=16, bias=False),
+        Separable(channels),
         *ending(4),
         nn.ZeroPad1d((7, 8)),
-        nn.Conv1d(16, 16, 16, bias=False),
+        nn.Conv2d(16, 16, (1, 16), bias=False),
         *ending(8),
         nn.Flatten(),
     )

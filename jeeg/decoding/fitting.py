@@ -42,7 +42,6 @@ class Trainer:
 
     def __post_init__(self) -> None:
         check(self.settings)
-        object.__setattr__(self, "settings", settled(self.settings, self.preprocessing))
         if not isinstance(self.seed, int | np.integer) or not 0 <= self.seed < 2**31:
             raise JeegError(f"The seed must be a whole number from 0, not {self.seed!r}.")
 
@@ -57,18 +56,19 @@ class Trainer:
         if len(trials.classes) < 2:
             raise JeegError(f"Training needs labelled trials of two or more classes, and has {len(trials.classes)}.")
         fold, steps = self._fold(trials), self.preprocessing
+        settings = settled(self.settings, steps, trials)
         filtered, quality = preprocess_and_assess(trials, steps)
-        inputs = training_inputs(self.method, self.settings, filtered, steps.causal, steps.quality)
+        inputs = training_inputs(self.method, settings, filtered, steps.causal, steps.quality)
         for note in quality_notes(quality) if quality else ():
             warnings.warn(note, JeegWarning, stacklevel=2)
         unfit = quality.unfit if quality else None
-        (trained,) = train(self.method, [(fold, self.settings)], filtered, inputs, engine, unfit)
+        (trained,) = train(self.method, [(fold, settings)], filtered, inputs, engine, unfit)
         if trained.diverged_at or not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(trained.model)):
             raise JeegError(f"{self.name} diverged. Lower its learning_rate or its losses' weights.")
         for doubt in doubts(trained, trials.classes):
             warnings.warn(f"The model {doubt}", JeegWarning, stacklevel=2)
         own = self.name not in methods.NAMES or methods.get(self.name) != self.method
-        parts = {key: getattr(self, key) for key in ("name", "method", "settings", "preprocessing")}
+        parts = {"name": self.name, "method": self.method, "settings": settings, "preprocessing": steps}
         info = {"own_method": own, "dead_channels": quality.dead_channels() if quality else []}
         decoder = Decoder.of(trials, **parts, model=trained.model, info=info)
         return with_reference(decoder, filtered[filtered.subject == PERSON])

@@ -16,7 +16,6 @@ from jeeg.export import recipe, stages
 from jeeg.export.graph import Graph, Rows
 from jeeg.extras import require
 from jeeg.methods import wdan
-from jeeg.methods.band_limit import settled
 from jeeg.methods.recipe import is_current
 from jeeg.storage.files import atomic
 
@@ -36,7 +35,7 @@ def to_onnx(decoder: Decoder, path: str | os.PathLike[str], *, overwrite: bool =
     decoder = on_cap(decoder, decoder.channels)
     decoder = dataclasses.replace(decoder, preprocessing=dataclasses.replace(decoder.preprocessing, quality=False))
     if hasattr(decoder.settings, "exact"):  # the graph holds the literal layers, which a band-limited kernel is near to
-        settings = settled(dataclasses.replace(decoder.settings, exact=True), decoder.preprocessing)
+        settings = dataclasses.replace(decoder.settings, exact=True, highest_hz=0.0)
         decoder = dataclasses.replace(decoder, settings=settings)
     probe = _probe(decoder)
     content = _model(decoder, probe).SerializeToString()

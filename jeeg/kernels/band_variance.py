@@ -81,8 +81,8 @@ def tuned(batch: Batch, gates: Gates | None, filters: Filters, bank: Bank) -> Va
     gains = jnp.ones(groups.size) if gates is None else gates.gain(gather(batch.rows.pooled, groups.ravel()))
     gate = None if gates is None else (gates.slope * gains.reshape(groups.shape), gates.bias)
     coefficients = _coefficients(bank, jnp.asarray(batch.rows.pieces), groups, gate)
-    coefficients = transpose(coefficients.reshape(*coefficients.shape[:2], bands, -1, group * channels), (2, 1, 3, 0, 4))
-    mixed = (coefficients.reshape(bands, -1, channels) @ filters).reshape(bands, forms.shape[-1], -1)
+    by_band = transpose(coefficients.reshape(*coefficients.shape[:2], bands, -1, group * channels), (2, 1, 3, 0, 4))
+    mixed = (by_band.reshape(bands, -1, channels) @ filters).reshape(bands, forms.shape[-1], -1)
     projected = fence((forms.reshape(bands, -1, forms.shape[-1]) @ mixed).reshape(*forms.shape[:3], -1))
     variances = fence(jnp.sum(projected**2, axis=2)).reshape(*forms.shape[:2], groups.size, -1)
     return (transpose(variances, (2, 0, 3, 1)) * gains[:, None, None, None] ** 2)[:size]
@@ -110,7 +110,8 @@ def _coefficients_backward(bank: Bank, saved: Any, slopes: Coefficients) -> Any:
     def one(trials: Array, slope: Array, of_coefficients: Array) -> tuple[Array, Array]:
         values = _fetch(pieces, trials)
         share = _gate(values, slope, gate[1])
-        inner = fence(_sums(jnp.einsum("pwn,pwt->pnt", of_coefficients, synthesis).reshape(values.shape)) * values * share * (1 - share))
+        of_gated = _sums(jnp.einsum("pwn,pwt->pnt", of_coefficients, synthesis).reshape(values.shape))
+        inner = fence(of_gated * values * share * (1 - share))
         return (inner * values).sum(2).sum(0), inner.sum(2).sum(0)
 
     of_slope, of_bias = each(one, groups, gate[0], slopes)

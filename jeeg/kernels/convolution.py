@@ -79,7 +79,7 @@ def _times(matrix: np.ndarray, values: Array) -> Array:
 
 
 def transform(signals: np.ndarray, taps: int, unit: int = 1, highest: float = 0.0) -> np.ndarray:
-    """The rows that `first` takes, made once from (trial, channel, time). `highest` limits their band: see `spectra`."""
+    """The rows that `first` takes, made once from (trial, channel, time). `highest` is as in `Blocks`."""
     outputs = signals.shape[2] - taps + 1
     return spectra.of_trials(signals, spectra.Blocks.of(taps, signals.shape[1], outputs, unit, highest))
 

@@ -15,7 +15,7 @@ from jaxtyping import Array, Float
 
 from jeeg.authoring.jobs import Batch
 from jeeg.kernels import spectra
-from jeeg.kernels.backend import transpose
+from jeeg.kernels.backend import fence, transpose
 from jeeg.kernels.stem import Bins, Weights
 from jeeg.preprocessing.filters import Band, fir_bandpass
 
@@ -118,6 +118,6 @@ def power(weights: Weights, rows: Rows, bins: Bins) -> Float[Array, "bin filter 
     )
     data = transpose(rows.spectra, (2, 1, 0, 3)).reshape(count, blocks * size, -1)
     outputs = rows.waves.synthesis @ jnp.einsum("foc,fnc->fon", kernel, data).reshape(2 * count, -1)
-    first, second = jnp.split(outputs, _FORMS)
-    found = transpose((first**2 + second**2).reshape(-1, filters, blocks, size), (2, 0, 1, 3))
+    squares = fence(outputs.reshape(_FORMS, -1, filters, blocks, size)) ** 2
+    found = transpose(squares.sum(0), (2, 0, 1, 3))
     return found.reshape(-1, filters, size)[: bins.number]

@@ -13,7 +13,6 @@ faster than its power needs. That is an approximation; docs/performance.md has i
 import math
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int

@@ -17,7 +17,7 @@ from jaxtyping import Array, Float
 
 from jeeg.authoring.jobs import Batch
 from jeeg.kernels import spectra
-from jeeg.kernels.backend import cacheful, in_turn, total, transpose
+from jeeg.kernels.backend import cacheful, total, transpose
 
 Moments = tuple[Float[Array, "bin filter batch"], ...]  # the mean square, then the mean if it was asked for
 
@@ -69,7 +69,7 @@ def tuned(weights: Weights, batch: Batch, bins: Bins, mean: bool) -> Moments:
     kernel = jnp.concatenate([jnp.einsum("km,cmf->kcf", weights.temporal, weights.spatial), bias], axis=1)
     blocks = bins.blocks(channels)
     data: Any = Batch(jnp.asarray(batch.rows), batch.trials)
-    group = cacheful(blocks.number, floats_each=filters * size * blocks.outputs)
+    group = cacheful(blocks.number, floats_each=filters * size * (blocks.outputs + 2 * len(blocks.frequencies)))
     if batch.rows.ndim == 3:
         data, group = spectra.of_batch(batch.take(), blocks, ones=True), blocks.number
 
@@ -127,12 +127,12 @@ def _moments(plan: _Plan, kernels: spectra.Kernels, data: Any) -> Any:
 
 
 def _moments_forward(plan: _Plan, kernels: spectra.Kernels, data: Any) -> Any:
-    moments, halves = in_turn(functools.partial(_forward, plan))(kernels, data)
+    moments, halves = _forward(plan, kernels, data)
     return moments, (data, halves)
 
 
 def _moments_backward(plan: _Plan, saved: Any, slopes: Any) -> Any:
-    return in_turn(functools.partial(_backward, plan))(*saved, slopes), None
+    return _backward(plan, *saved, slopes), None
 
 
 _moments.defvjp(_moments_forward, _moments_backward)

@@ -21,7 +21,7 @@ from jeeg.errors import JeegError
 from jeeg.kernels.backend import each, update_each
 from jeeg.kernels.filter_bank import FilterBank
 from jeeg.kernels.narrow import NarrowBank
-from jeeg.methods import augmentation, regimen, source_selection
+from jeeg.methods import augmentation, band_limit, regimen, source_selection
 from jeeg.models.fbwada import BandNetwork, Cropping
 from jeeg.models.layers import MLP
 from jeeg.models.shallow import Pooling, Stem
@@ -31,7 +31,7 @@ from jeeg.preprocessing.filters import Band
 CRITIC = MLP((64, 32, 16, 1), nn.leaky_relu)
 
 
-class Settings(regimen.NetworkRegimen):
+class Settings(regimen.NetworkRegimen, band_limit.BandLimited):
     """The paper's symbols are in the comments. `batch_size` counts a domain's trials, shared equally by the classes."""
 
     steps: int = static(280, at_least=0)
@@ -59,7 +59,11 @@ class Settings(regimen.NetworkRegimen):
     log_power: bool = static(True)
     dropout: float = traced(0.5, below=1)
     literal: bool = static(False)
-    exact: bool = static(True)  # False lets narrow bands take the quicker `kernels.narrow`
+
+    def limit_hz(self, steps: Preprocessing, trials: Trials) -> float:
+        """`kernels.narrow` leaves out what leaks through a band's filter, which is all that an empty band holds."""
+        filled = band_limit.fill(trials, steps, self.bands_hz)
+        return max((high for _, high in self.bands_hz), default=0.0) if filled else 0.0
 
 
 class State(NamedTuple):
@@ -90,7 +94,7 @@ def network(settings: Settings, layout: Layout) -> tuple[Any, BandNetwork]:
     stem = Stem(layout.channels, settings.filters, pooling.bins, settings.literal, settings.stem_bias)
     band = BandNetwork(stem, cropping, layout.classes, settings.log_power, settings.dropout)
     quick = NarrowBank(bands, layout.sfreq, layout.samples, pooling.bins)
-    if quick.worthwhile and not (settings.exact or settings.literal or settings.stem_bias):
+    if quick.worthwhile and settings.highest_hz and not (settings.literal or settings.stem_bias):
         return quick, band
     return FilterBank(bands, layout.sfreq, layout.samples), band
 

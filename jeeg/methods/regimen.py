@@ -15,6 +15,7 @@ from jaxtyping import Array, PRNGKeyArray
 from jeeg.authoring.jobs import Job, Pool
 from jeeg.authoring.method import Method, Metrics
 from jeeg.authoring.settings import Training, static, traced
+from jeeg.kernels.backend import in_turn
 from jeeg.models.normalization import MOMENTUM
 
 _WARM_UP = 0.05
@@ -101,6 +102,10 @@ def follow(method: Method, epoch: Callable[[Any, Job], Array] = steps_an_epoch) 
         return State(state, state.model if job.settings.averaging else None, plateau if job.settings.patience else None)
 
     def step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -> tuple[State, Metrics]:
+        fills_the_cache = isinstance(job.settings, NetworkRegimen)
+        return (in_turn(one_step) if fills_the_cache else one_step)(inputs, job, state, key, index)
+
+    def one_step(inputs: Any, job: Job, state: State, key: PRNGKeyArray, index: Array) -> tuple[State, Metrics]:
         settings = job.settings
 
         def advance(state: State) -> tuple[State, Metrics]:

@@ -4,13 +4,12 @@ import dataclasses
 from typing import Any
 
 import flax.linen as nn
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jeeg.authoring.jobs import Batch, Layout
 from jeeg.kernels import narrow
-from jeeg.kernels.backend import transpose
+from jeeg.kernels.backend import fence, transpose
 from jeeg.models.layers import Dropout, safe_log
 from jeeg.models.normalization import MOMENTUM
 from jeeg.models.shallow import Pooling, Stem
@@ -51,8 +50,10 @@ class BandNetwork(nn.Module):
         pooling = self.cropping.pooling
         (power,) = self.stem(batch)
         starts = crops[..., None] * self.cropping.stride + pooling.starts(self.cropping.length)
-        pooled = transpose(pooling(power, starts.ravel()).reshape(*starts.shape, *power.shape[1:]), (3, 0, 2, 1))
-        features = jnp.reshape(safe_log(pooled) if self.log_power else pooled, (len(pooled), len(crops), -1))
+        pooled = pooling(power, starts.ravel())
+        pooled = fence(safe_log(pooled)) if self.log_power else pooled
+        features = transpose(pooled.reshape(*starts.shape, *power.shape[1:]), (3, 0, 2, 1))
+        features = features.reshape(len(features), len(crops), -1)
         hidden = nn.Dense(32, use_bias=False)(Dropout(self.dropout)(features, train=train))
         hidden = nn.leaky_relu(nn.BatchNorm(use_running_average=not train, momentum=MOMENTUM)(hidden))
         return features, nn.Dense(self.classes)(hidden)

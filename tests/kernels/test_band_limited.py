@@ -2,24 +2,32 @@
 
 import dataclasses
 
+import mne
 import numpy as np
 import pytest
 
 from benchmarks.agreement import outputs
 from jeeg import Classifier, Decoder, JeegError
+from jeeg.authoring.jobs import Layout
 from jeeg.export import to_onnx
+from jeeg.kernels.narrow import NarrowBank
+from jeeg.methods import fbwada
+from jeeg.methods.band_limit import settled
 from jeeg.preprocessing import preprocess
+from jeeg.train import planning
 from jeeg.train.config import read_config, resolve
 from tests.people import in_volts
 from tests.released.stored import STORED
 
 TRIALS = in_volts(subjects=2, trials=8, sfreq=250, seconds=3)
-NARROW = {"exact": False, "bands_hz": ((8, 14), (22, 28)), "selection": "all"}
+NARROW = {"bands_hz": ((8, 14), (22, 28)), "selection": "all"}
 
 
-@pytest.mark.parametrize(("name", "own"), [("shallow", {}), ("fbwada", NARROW)])
+@pytest.mark.parametrize(
+    ("name", "own"), [("shallow", {"filters": 6}), ("eegnet", {}), ("fbwada", NARROW | {"filters": 6})]
+)
 def test_features_and_gradients_are_within_two_percent_and_not_the_same(name, own):
-    decoder = Classifier(name, steps=0, filters=6, **own).fit(TRIALS).decoder_
+    decoder = Classifier(name, steps=0, **own).fit(TRIALS).decoder_
     trials, literal = preprocess(TRIALS, decoder.preprocessing), dataclasses.replace(decoder.settings, literal=True)
     for ours, theirs in zip(
         *(outputs(decoder, one, decoder.model, trials) for one in (decoder.settings, literal)), strict=True
@@ -45,7 +53,24 @@ def test_fbwada_chooses_its_source_and_learns_on_narrow_bands():
     ],
 )
 def test_the_limit_follows_the_filter(keys, highest_hz):
-    assert resolve(*read_config("shallow", keys)).settings.highest_hz == pytest.approx(highest_hz)
+    point = resolve(*read_config("shallow", keys))
+    assert settled(point.settings, point.preprocess, TRIALS).highest_hz == pytest.approx(highest_hz)
+
+
+def test_fbwada_is_exact_where_a_band_is_empty():
+    def is_narrow(trials, **steps):
+        settings = settled(fbwada.Settings(), dataclasses.replace(fbwada.PREPROCESSING, **steps), trials)
+        return isinstance(fbwada.network(settings, Layout.of(trials))[0], NarrowBank)
+
+    assert is_narrow(TRIALS)
+    assert not is_narrow(TRIALS, band_hz=(8, 30))
+    assert not is_narrow(TRIALS.replace(signals=mne.filter.filter_data(TRIALS.signals.astype(float), 250, None, 24)))
+
+
+def test_a_run_gets_the_kernel_that_suits_its_data():
+    small = {"data.simulated.subjects": 2, "data.simulated.channels": 3, "data.simulated.classes": 2}
+    plan = planning.plan(planning.Command("fbwada", small, ["method.exact=False,True"]))
+    assert [point.settings.highest_hz for point in plan.points] == [38, 0]
 
 
 def test_a_model_keeps_its_kernel_and_no_key_sets_the_limit(tmp_path):

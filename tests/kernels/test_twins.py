@@ -92,7 +92,10 @@ def test_deep_block_with_scales_of_both_signs():
 
 @pytest.mark.parametrize(("samples", "window", "gated"), [(1000, 250, True), (577, 70, True), (514, 128, False)])
 def test_band_variance(samples, window, gated):
-    bank, batch = band_variance.Bank(((32, 48), (48, 63)), window, samples), Batch(noise(4, 22, samples), jnp.arange(7) % 4)
+    bank, batch = (
+        band_variance.Bank(((32, 48), (48, 63)), window, samples),
+        Batch(noise(4, 22, samples), jnp.arange(7) % 4),
+    )
     weights = band_variance.Gates(*np.float32([0.7, 0.3, -1.2, 0.4])) if gated else None, noise(2, 22, 5)
     twins = (band_variance.tuned, band_variance.literal)
     assert_same(*(value_and_gradient(lambda *w, twin=twin: twin(batch, *w, bank), *weights) for twin in twins))
