@@ -33,5 +33,5 @@ docs: $(READY) layout
 
 $(READY): pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(or $(PYTHON),$(error jeeg needs Python 3.11, 3.12 or 3.13. Name one with PYTHON=PATH)) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[test,dev]"
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[test,dev]"
 	touch $@

@@ -36,24 +36,25 @@ sys.exit(cli.main(sys.argv[1:]))
 
 
 def train(config: str, **keys: Any) -> dict[str, float]:
-    """Runs `jeeg train`. Gives its seconds and peak memory, when its first step began, and its time a step."""
+    """Runs `jeeg train`. Gives its seconds and peak memory, when its first step and its table came, and a step's time."""
     flags = [f"--config.{key.replace('__', '.')}={value}" for key, value in keys.items()]
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-c", _PROBE, "train", f"--config={config}", f"--workdir={folder}", *flags]
+        command = [sys.executable, "-uc", _PROBE, "train", f"--config={config}", f"--workdir={folder}", *flags]
         start = time.time()
         with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, text=True) as process:
-            lines = [line.split() for line in process.stdout or ()]
+            timed = [(line.split(), time.time() - start) for line in process.stdout or ()]
             _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"{config} failed.")
     seconds = time.time() - start
-    marks = [(float(words[1]), int(words[2])) for words in lines if words[:1] == ["@"]]
+    marks = [(float(words[1]), int(words[2])) for words, _ in timed if words[:1] == ["@"]]
     marks = marks[max(i for i, (_, done) in enumerate(marks) if not done) + 1 :]
     first = [mark for mark in marks if mark[0] - marks[0][0] < 0.002][-1]
     step = (marks[-1][0] - first[0]) / max(1, marks[-1][1] - first[1])
-    (mean,) = (float(words[1]) for words in lines if words[:1] == ["mean"])
+    ((mean, table_s),) = ((float(words[1]), at) for words, at in timed if words[:1] == ["mean"])
     return {
         "seconds": seconds,
+        "table_s": table_s,
         "peak_gb": usage.ru_maxrss / 2**20,
         "first_step_s": first[0] - step * first[1] - start,
         "step_ms": 1e3 * step,

@@ -18,8 +18,8 @@ from typing import Any, NamedTuple
 
 from benchmarks import tables
 from benchmarks.cases import CASES, SHAPES
-from jeeg.devices import cores
 from jeeg.storage.folders import cache_dir
+from jeeg.threads import cores
 
 PEERS = ("torch==2.13.0", "braindecode==1.8.1", "pyriemann==0.12")
 _MOST_PEERS = 4  # processes; each may take gigabytes

@@ -26,14 +26,14 @@ def main() -> None:
         keys = {"train__steps": _STEPS} if name == "shallow" else {"protocol__name": "unsupervised"}
         with tempfile.TemporaryDirectory() as os.environ["JEEG_CACHE"]:
             first, again = (train(f"{name}:{dataset}", data__path=path, **keys) for _ in range(2))
-        row = {"Method": f"`{name}`", "Data": f"`{dataset}`", "Ours, first (s)": f"{first['seconds']:.0f}"}
-        row |= {"Ours, again (s)": f"{again['seconds']:.0f}", "Our accuracy": f"{first['accuracy']:.1f}"}
+        row = {"Method": f"`{name}`", "Data": f"`{dataset}`", "Ours, first (s)": f"{first['table_s']:.1f}"}
+        row |= {"Ours, again (s)": f"{again['table_s']:.1f}", "Our accuracy": f"{first['accuracy']:.1f}"}
         if name != "jeeg":
             command, started = [str(python), "-m", "benchmarks.peers.study", name, path, str(_STEPS)], time.time()
             printed = subprocess.run(command, cwd=tables.ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout
             seconds = time.time() - started
-            row |= {"Script (s)": f"{seconds:.0f}", "Its accuracy": f"{float(printed.split()[-1]):.1f}"}
-            row["Ratio, first and again"] = f"{seconds / first['seconds']:.1f} and {seconds / again['seconds']:.1f}"
+            row |= {"Script (s)": f"{seconds:.1f}", "Its accuracy": f"{float(printed.split()[-1]):.1f}"}
+            row["Ratio, first and again"] = f"{seconds / first['table_s']:.1f} and {seconds / again['table_s']:.1f}"
         rows.append(row)
         print(row, flush=True)
     tables.save("study", rows)

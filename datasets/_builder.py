@@ -137,7 +137,7 @@ class TrialsBuilder(tfds.core.dataset_builder.ShardBasedBuilder):
         return _parquet.sources(self.info, split, **options)
 
     def _example_writer(self) -> Any:
-        return _parquet.Writer() if self.info.file_format == _PARQUET else super()._example_writer()
+        return _parquet.Writer() if self.info.file_format == _PARQUET else _RecordWriter()
 
     def _info(self) -> tfds.core.DatasetInfo:
         features = {
@@ -244,6 +244,18 @@ class TrialsBuilder(tfds.core.dataset_builder.ShardBasedBuilder):
 
     def _log_download_done(self) -> None:
         """TFDS would print to standard output."""
+
+
+class _RecordWriter:
+    """TFDS's `ExampleWriter` with a quick compression. Its own takes longer than reading the recordings."""
+
+    def write(self, path: Any, examples: Iterable[tuple[Any, bytes]]) -> None:
+        from array_record.python.array_record_module import ArrayRecordWriter
+
+        writer = ArrayRecordWriter(os.fspath(path), "group_size:1,snappy")
+        for _, example in examples:
+            writer.write(example)
+        writer.close()
 
 
 def unflagged(trials: Trials) -> Flagged:

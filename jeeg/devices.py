@@ -8,6 +8,7 @@ import jax
 
 from jeeg.errors import JeegError
 from jeeg.storage.folders import cache_dir
+from jeeg.threads import cores
 
 
 def start(count: int | None = None) -> list[Any]:
@@ -24,8 +25,3 @@ def start(count: int | None = None) -> list[Any]:
     if count is not None and count > len(devices):
         raise JeegError(f"devices is {count}, but JAX has {len(devices)} here. Lower it, or set it to None for all.")
     return devices[:count]
-
-
-def cores() -> int:
-    """The CPU cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -51,8 +51,21 @@ def train(
 
 
 def execute(
-    plan: Plan, workdir: str | os.PathLike[str] | None = None, checkpoint_s: float = 30.0, *, report: bool = True
+    plan: Plan,
+    workdir: str | os.PathLike[str] | None = None,
+    checkpoint_s: float = 30.0,
+    *,
+    report: bool = True,
+    show: Callable[[runs.Run], None] | None = None,
 ) -> runs.Run:
+    """Trains what is left of the run. The leading host may `show` the results while the `report` is yet to be drawn."""
+
+    def conclude() -> None:
+        if show:
+            show(runs.Run.open(path))
+        if report:
+            _report(path)
+
     name = f"{plan.points[0].name}-{plan.points[0].data.name.replace('/', '-')}"
     path = Path(workdir or f"runs/{name}-{plan.identity[:8]}").expanduser()
     plan, path = place(plan, path, [path] if workdir else Path("runs").glob(f"{name}-*"), finished_too=bool(workdir))
@@ -62,7 +75,7 @@ def execute(
         earlier = hosts.from_leader(lambda: _begin(stack, path, plan, local))
         if earlier == "finished":
             console.say(f"{path} holds this run already. Delete the folder to train it anew.")
-            hosts.from_leader(lambda: _report(path) if report else None)
+            hosts.from_leader(conclude)
             return runs.Run.open(path)
         if earlier == "begun":
             console.say(f"Resuming the run in {path}.")
@@ -81,7 +94,7 @@ def execute(
                 (path / "run.json").unlink()
             raise
         hosts.from_leader(lambda: _finish(path, recorder, time.perf_counter() - started))
-        hosts.from_leader(lambda: _report(path) if report else None)
+        hosts.from_leader(conclude)
     return runs.Run.open(path)
 
 

@@ -99,7 +99,7 @@ class Recorder:
         for name, rows in self.tables.items():
             runs.write_table(self.path, name, rows, _COLUMNS.get(name, ()))
         with atomic(self.path / "diagnostics.npz", "wb") as file:
-            np.savez_compressed(file, allow_pickle=False, **self.arrays)
+            np.savez(file, allow_pickle=False, **self.arrays)
 
     def _save(self, job: str, point: Experiment, cohort: Cohort, outcome: Outcome) -> None:
         info = {"dataset": cohort.name, "simulated": cohort.simulated, "subject": outcome.fold.subject}

@@ -1,7 +1,7 @@
 """What a method is."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import optax
@@ -77,14 +77,19 @@ def job_by_job(solve: Callable[[Any, Any], Any]) -> Callable[..., list[Any]]:
     """A `fit` from `solve(inputs, job) -> prior`."""
 
     def fit(engine: Any, inputs: Any, jobs: Sequence[Any]) -> list[Any]:
-        priors: list[Any] = []
-        engine.progress("fitting", 0, len(jobs))
-        for job in jobs:
-            priors.append(solve(inputs, job))
-            engine.progress("fitting", len(priors), len(jobs))
-        return priors
+        return fitted(engine, (solve(inputs, job) for job in jobs), len(jobs))
 
     return fit
+
+
+def fitted(engine: Any, priors: Iterable[Any], count: int) -> list[Any]:
+    """Gathers the `priors` as they are found, and reports the progress."""
+    found: list[Any] = []
+    engine.progress("fitting", 0, count)
+    for prior in priors:
+        found.append(prior)
+        engine.progress("fitting", len(found), count)
+    return found
 
 
 def descend(optimizer: optax.GradientTransformation, params: Any, moments: Any, gradients: Any) -> tuple[Any, Any]:

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 from jax.sharding import Mesh, PartitionSpec
 
 from jeeg.authoring.jobs import Job
-from jeeg.devices import cores
 from jeeg.kernels.backend import compiler_options, matmul_precision
+from jeeg.threads import cores
 
 _MOST_CHUNKS = 20
 _FEWEST_STEPS_A_CHUNK = 10

@@ -11,8 +11,10 @@ from jeeg.preprocessing import butterworth_bandpass
 from jeeg.preprocessing.filters import Band
 from jeeg.preprocessing.quality import trusted
 from jeeg.preprocessing.scaling import covariances, inverse_sqrt
+from jeeg.threads import in_threads
 
 _MOST_ROUNDS = 30
+_LAST_STEP, _LEFT_OF_A_STEP = 0.05, 2e-3  # so short a step of Newton's leaves about this share of the error
 
 
 def shrink(matrices: np.ndarray, samples: int) -> np.ndarray:
@@ -32,46 +34,64 @@ def shrunk_covariances(trials: Trials, bands_hz: tuple[Band, ...], skip_s: float
     return np.stack([shrink(covariances(part), part.shape[2]) for part in parts], axis=1)
 
 
-def recenter(matrices: np.ndarray, trials: Trials) -> np.ndarray:
-    """Moves the Riemannian mean of each session's sound trials, band by band, to the identity (Zanini et al., 2018)."""
-    result = np.empty_like(matrices)
-    for index in sessions(trials):
-        sound = index[trusted(trials.flagged[index])]
-        for band in range(matrices.shape[1]):
-            whitener = inverse_sqrt(mean(matrices[sound, band], 1e-6))
-            result[index, band] = whitener @ matrices[index, band] @ whitener
-    return result
+def recentred(
+    trials: Trials, bands_hz: tuple[Band, ...], skip_s: float, finish: Callable[[np.ndarray], np.ndarray] = np.asarray
+) -> np.ndarray:
+    """`shrunk_covariances`, with the Riemannian mean of each session's sound trials, band by band, moved to the
+    identity (Zanini et al., 2018). `finish` acts on a session's, which are then kept in float32.
+    """
+
+    def one(index: np.ndarray) -> np.ndarray:
+        matrices, sound = shrunk_covariances(trials[index], bands_hz, skip_s), trusted(trials.flagged[index])
+        whiteners = np.stack([inverse_sqrt(mean(band)) for band in matrices[sound].swapaxes(0, 1)])
+        return finish(whiteners @ matrices @ whiteners).astype(np.float32)
+
+    homes = list(sessions(trials))
+    return np.concatenate(list(in_threads(one, homes)))[np.argsort(np.concatenate(homes))]
 
 
-def mean(matrices: np.ndarray, tolerance: float) -> np.ndarray:
-    """The Riemannian mean, to within about `tolerance`. It works in the matrices' own precision.
+def mean(matrices: np.ndarray, weights: np.ndarray | None = None, eigen: Any = None) -> np.ndarray:
+    """The Riemannian mean, with its logarithm right to about 1e-4. It works in the matrices' own precision.
 
     Each round takes every matrix's logarithm, so steps are Newton's, with the curvature that those eigenvalues give.
+    Matrices that lie around the identity may bring their own `eigen` values and vectors, which serve the first round.
     """
-    root = matrix_function(np.sqrt, matrices.mean(0, dtype=np.float64))
+    shares = np.full(len(matrices), 1 / len(matrices)) if weights is None else weights / weights.sum()
+    root = _guess(matrices, shares) if eigen is None else np.eye(matrices.shape[1])
     for _ in range(_MOST_ROUNDS):
         whitener = np.linalg.inv(root).astype(matrices.dtype)
-        values, vectors = np.linalg.eigh(whitener @ matrices @ whitener.T)
-        logs, turned = np.log(np.maximum(values, 1e-12)), vectors.swapaxes(1, 2)
-        slope: Any = np.mean((vectors * logs[:, None]) @ turned, axis=0, dtype=np.float64)
+        values, vectors = eigen or np.linalg.eigh(whitener @ matrices @ whitener.T)
+        logs, eigen = np.log(np.maximum(values, 1e-12)), None
+        slope = _average(shares, (vectors * logs[:, None]) @ vectors.swapaxes(1, 2))
         gaps = np.abs(logs[:, None] - logs[..., None]) / 2 + 1e-6
-        step = _newton(slope, vectors, gaps / np.tanh(gaps))
-        root = root @ matrix_function(np.exp, step / 2)
-        if np.sum(slope**2) / len(slope) < tolerance:  # the step just taken has squared the error
+        root = root @ matrix_function(np.exp, _newton(slope, shares, vectors, gaps / np.tanh(gaps)) / 2)
+        if np.sum(slope**2) / len(slope) < _LAST_STEP**2:
             break
     return root @ root.T
 
 
-def _newton(slope: np.ndarray, vectors: np.ndarray, gains: np.ndarray) -> np.ndarray:
+def _guess(matrices: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """A root of the point halfway between the arithmetic and the harmonic mean, between which the Riemannian lies."""
+    root = matrix_function(np.sqrt, _average(shares, matrices))
+    whitener = np.linalg.inv(root)
+    inverses = np.linalg.inv(whitener @ matrices @ whitener + 1e-12 * np.eye(len(root)))
+    return root @ matrix_function(lambda values: np.maximum(np.abs(values), 1) ** -0.25, _average(shares, inverses))
+
+
+def _average(shares: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    return np.tensordot(shares.astype(matrices.dtype), matrices, 1).astype(np.float64)
+
+
+def _newton(slope: np.ndarray, shares: np.ndarray, vectors: np.ndarray, gains: np.ndarray) -> np.ndarray:
     """Solves for the step by conjugate gradients. The Hessian scales each matrix's eigenbasis by its `gains`."""
     turned, shape = vectors.swapaxes(1, 2), slope.shape
 
     def curvature(flat: np.ndarray) -> np.ndarray:
         change = turned @ flat.reshape(shape).astype(vectors.dtype) @ vectors
-        return np.mean(vectors @ (gains * change) @ turned, axis=0, dtype=np.float64).ravel()
+        return _average(shares, vectors @ (gains * change) @ turned).ravel()
 
     hessian = scipy.sparse.linalg.LinearOperator((slope.size, slope.size), curvature, dtype=np.float64)
-    return scipy.sparse.linalg.cg(hessian, slope.ravel(), rtol=1e-2, maxiter=8)[0].reshape(shape)
+    return scipy.sparse.linalg.cg(hessian, slope.ravel(), rtol=_LEFT_OF_A_STEP, maxiter=8)[0].reshape(shape)
 
 
 def matrix_function(function: Callable[[np.ndarray], np.ndarray], matrices: np.ndarray) -> np.ndarray:

@@ -132,7 +132,8 @@ def _moments_forward(plan: _Plan, kernels: spectra.Kernels, data: Any) -> Any:
 
 
 def _moments_backward(plan: _Plan, saved: Any, slopes: Any) -> Any:
-    return _backward(plan, *saved, slopes), None
+    data, halves = saved
+    return _backward(plan, data, halves, slopes), None
 
 
 _moments.defvjp(_moments_forward, _moments_backward)

@@ -103,11 +103,9 @@ def _towards(start: np.ndarray, end: np.ndarray, share: float) -> np.ndarray:
 
 def whitener(matrices: np.ndarray) -> np.ndarray:
     """From a buffer's covariances, oldest first, weighted as an exponential moving average weighs them."""
-    from pyriemann.geometry.mean import mean_riemann  # a second to import, and only needed here
-
     weights = (1 - _FORGETTING) ** np.arange(len(matrices))[::-1]
     weights[1:] *= _FORGETTING
-    return inverse_sqrt(mean_riemann(matrices, tol=1e-5, sample_weight=weights))
+    return inverse_sqrt(geometry.mean(matrices, weights))
 
 
 def _whole(

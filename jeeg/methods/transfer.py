@@ -33,7 +33,7 @@ class MdwmSettings(Settings):
 
 def _stretched(settings: ProcrustesSettings, trials: Trials) -> Any:
     """Each session's covariances with their mean at the identity, and a mean squared distance of 1 from it."""
-    matrices = geometry.recenter(geometry.shrunk_covariances(trials, (), settings.skip_s), trials)[:, 0]
+    matrices = geometry.recentred(trials, (), settings.skip_s)[:, 0].astype(np.float64)
     for index in sessions(trials):
         squares = np.sum(geometry.tangent_vectors(matrices[index]) ** 2, axis=1)
         power = max(squares[trusted(trials.flagged[index])].mean(), 1e-2) ** -0.5  # a lone trial has no spread
@@ -46,7 +46,7 @@ def _power(matrices: np.ndarray, exponent: float) -> np.ndarray:
 
 
 def _class_means(matrices: np.ndarray, labels: np.ndarray, classes: Any) -> np.ndarray:
-    return np.stack([geometry.mean(matrices[labels == k], 1e-6) for k in classes])
+    return np.stack([geometry.mean(matrices[labels == k]) for k in classes])
 
 
 def rotation(source: np.ndarray, target: np.ndarray, steps: int) -> np.ndarray:

@@ -12,13 +12,13 @@ import numpy as np
 import optax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 from pyriemann.geometry.distance import distance_riemann
-from pyriemann.geometry.mean import mean_riemann
 
 from jeeg.authoring.jobs import Batch, Job, Layout, Pool, make_pool
 from jeeg.authoring.method import Method, Metrics, Prediction, descend, job_by_job, reading
 from jeeg.authoring.settings import defaults, static, traced
 from jeeg.data.trials import Trials
 from jeeg.engine import evaluation
+from jeeg.features import geometry
 from jeeg.kernels import spd
 from jeeg.methods import augmentation, regimen
 from jeeg.methods.sessionwise import by_session, with_sessions
@@ -154,7 +154,7 @@ def decode(settings: Settings, layout: Layout, model: Any, session: Any, wanted:
     sound = np.arange(len(session["flagged"]))[trusted(session["flagged"])]
     matrices = np.asarray(evaluation.in_batches(_covariances, settings, layout, model, session, sound), np.float64)
     if np.isfinite(matrices).all():  # else the model has diverged, which its predictions will show
-        mean = mean_riemann(matrices := (matrices + matrices.swapaxes(1, 2)) / 2, tol=1e-3)
+        mean = geometry.mean(matrices := (matrices + matrices.swapaxes(1, 2)) / 2)
         variance = np.mean(distance_riemann(matrices, mean, squared=True))
         model = {**model, "session": {"mean": mean.astype(np.float32), "variance": np.float32(variance)}}
     return evaluation.in_batches(predict, settings, layout, model, session, wanted)

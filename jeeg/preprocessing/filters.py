@@ -1,18 +1,16 @@
 """Band-pass filters of zero phase. Time is the last axis."""
 
 import itertools
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import scipy  # it imports `scipy.signal` on first use, which takes a second
 
 from jeeg.errors import JeegError
+from jeeg.threads import in_threads
 
 Band = tuple[float, float]
 _BLOCK_SAMPLES = 2**18
-_MOST_THREADS = 8
 
 
 def butterworth_bandpass(signals: np.ndarray, sfreq: float, band_hz: Band, order: int = 3) -> np.ndarray:
@@ -71,9 +69,5 @@ def blockwise(apply: Callable[[np.ndarray], np.ndarray], signals: np.ndarray) ->
     def fill(start: int) -> None:
         result[start : start + size] = apply(rows[start : start + size].astype(np.float64))
 
-    if 0 < len(rows) <= size:
-        fill(0)
-    else:
-        with ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1)) as pool:  # SciPy's filters release the GIL
-            list(pool.map(fill, range(0, len(rows), size)))
+    list(in_threads(fill, range(0, len(rows), size)))
     return result.reshape(*signals.shape[:-1], result.shape[1])

@@ -21,6 +21,7 @@ from jeeg.preprocessing.scaling import (
     moving_standardize,
     standardize,
 )
+from jeeg.threads import in_threads
 
 
 @dataclasses.dataclass(frozen=True)
@@ -179,8 +180,11 @@ class RunningScale:
 
 def _by_session(apply: Callable[[np.ndarray, Any], np.ndarray], signals: np.ndarray, trials: Trials) -> np.ndarray:
     result = np.empty_like(signals)
-    for index in sessions(trials):
+
+    def fill(index: np.ndarray) -> None:
         result[index] = apply(signals[index], trusted(trials.flagged[index]))
+
+    list(in_threads(fill, sessions(trials)))
     return result
 
 

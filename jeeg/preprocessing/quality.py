@@ -12,6 +12,7 @@ from jeeg.data.trials import Trials, sessions
 from jeeg.errors import listed
 from jeeg.preprocessing.filters import Band, butterworth_bandpass
 from jeeg.preprocessing.repair import repairable
+from jeeg.threads import in_threads
 
 _USUAL_BAND_HZ = (4.0, 38.0)
 _STRETCH_S, _FEWEST_SAMPLES = 0.2, 8
@@ -48,12 +49,15 @@ class Measures(NamedTuple):
 def measure(raw: np.ndarray, sfreq: float, filtered: np.ndarray | None = None) -> Measures:
     """Of (trial, channel, time) in volts. Without the same trials `filtered`, the band is that of motor imagery."""
     faults, sizes = np.zeros(raw.shape[:2], np.int8), np.zeros(raw.shape[:2])
-    with np.errstate(invalid="ignore"):
-        for start in range(0, len(raw), _BLOCK):
-            part = slice(start, start + _BLOCK)
+
+    def fill(start: int) -> None:
+        part = slice(start, start + _BLOCK)
+        with np.errstate(invalid="ignore"):
             band = butterworth_bandpass(raw[part], sfreq, _usual_band(sfreq)) if filtered is None else filtered[part]
             sizes[part] = band.std(-1, dtype=np.float64)
             faults[part] = _faults(raw[part], sizes[part], sfreq)
+
+    list(in_threads(fill, range(0, len(raw), _BLOCK)))
     return Measures(faults, sizes)
 
 

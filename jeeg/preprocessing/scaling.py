@@ -44,7 +44,8 @@ def standardize(signals: np.ndarray, reference: np.ndarray | slice = _ALL) -> np
 
 def euclidean_align(signals: np.ndarray, reference: np.ndarray | slice = _ALL) -> np.ndarray:
     """Whitens (trial, channel, time) so that the mean covariance of all trials, or of `reference`, is the identity."""
-    return (inverse_sqrt(covariances(signals)[reference].mean(0)) @ signals).astype(np.float32)
+    whitener = inverse_sqrt(covariances(signals)[reference].mean(0))
+    return np.array([whitener @ trial for trial in signals], np.float32)
 
 
 def covariances(signals: np.ndarray) -> np.ndarray:

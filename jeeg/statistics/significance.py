@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy  # it imports `scipy.stats` on first use, which takes a third of a second
 
 from jeeg.errors import JeegError
 
@@ -51,7 +51,7 @@ def interval(scores: Iterable[float], confidence: float = 0.95) -> Interval:
     values = np.fromiter(scores, float)
     if len(values) < 2:
         return Interval(float(values[0]) if len(values) else math.nan, math.nan, math.nan)
-    half = stats.t.ppf((1 + confidence) / 2, len(values) - 1) * values.std(ddof=1) / math.sqrt(len(values))
+    half = scipy.stats.t.ppf((1 + confidence) / 2, len(values) - 1) * values.std(ddof=1) / math.sqrt(len(values))
     return Interval(float(values.mean()), float(values.mean() - half), float(values.mean() + half))
 
 
@@ -60,7 +60,7 @@ def chance_threshold(trials: int, chance: float, alpha: float = 0.05) -> float:
     _check_share("alpha", alpha)
     if trials < 1 or not 0 < chance <= 1:
         raise JeegError(f"Give 1 trial or more and a chance such as 1 / classes, not {trials} and {chance}.")
-    return float(stats.binom.ppf(1 - alpha, trials, chance) / trials)
+    return float(scipy.stats.binom.ppf(1 - alpha, trials, chance) / trials)
 
 
 def compare(scores: Mapping[str, float], reference: Mapping[str, float]) -> Comparison:
@@ -71,14 +71,14 @@ def compare(scores: Mapping[str, float], reference: Mapping[str, float]) -> Comp
     if not np.isfinite(differences).all():
         raise JeegError("A score is not finite. Leave its subject out of the comparison.")
     changed = differences[differences != 0]
-    ranks = stats.rankdata(np.abs(changed))
+    ranks = scipy.stats.rankdata(np.abs(changed))
     p_t = p_wilcoxon = cohens_d = math.nan
     if len(differences) > 1 and not len(changed):
         p_t, p_wilcoxon, cohens_d = 1.0, 1.0, 0.0
     elif len(differences) > 1:
-        p_wilcoxon = float(stats.wilcoxon(changed).pvalue) if len(changed) > 1 else 1.0
+        p_wilcoxon = float(scipy.stats.wilcoxon(changed).pvalue) if len(changed) > 1 else 1.0
         if np.ptp(differences) > 0:
-            p_t = float(stats.ttest_1samp(differences, 0).pvalue)
+            p_t = float(scipy.stats.ttest_1samp(differences, 0).pvalue)
             cohens_d = float(differences.mean() / differences.std(ddof=1))
     better, worse = int(np.sum(changed > 0)), int(np.sum(changed < 0))
     rank_biserial = float(np.sign(changed) @ ranks / ranks.sum()) if len(changed) else 0.0
@@ -92,7 +92,7 @@ def adjust(p_values: Iterable[float]) -> list[float]:
     if np.any((values < 0) | (values > 1)):
         raise JeegError(f"p-values lie from 0 to 1, unlike some of {values.tolist()}.")
     if known.any():
-        values[known] = stats.false_discovery_control(values[known])
+        values[known] = scipy.stats.false_discovery_control(values[known])
     return values.tolist()
 
 

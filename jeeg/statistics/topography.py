@@ -1,7 +1,6 @@
 """What scalp maps show: a value per class and channel, from the 8-30 Hz power of trials."""
 
 import numpy as np
-import scipy  # it imports `scipy.signal` on first use, which takes a second
 
 from jeeg.data.trials import Trials
 
@@ -33,8 +32,10 @@ def power_change(power: np.ndarray, baseline: np.ndarray | None, labels: np.ndar
 
 def _log_power(signals: np.ndarray, sfreq: float, longest: int) -> np.ndarray:
     """The mean log of equal segments. The log of their mean would rise with their number, and fake an ERS."""
-    hertz, _, density = scipy.signal.spectrogram(
-        signals * 1e6, sfreq, "hann", min(round(_SEGMENT_S * sfreq), longest), 0
-    )
-    band = (hertz >= _BAND_HZ[0]) & (hertz <= _BAND_HZ[1])
-    return np.log(density[..., band, :].sum(-2, dtype=float) + 1e-20).mean(-1)
+    length = min(round(_SEGMENT_S * sfreq), longest)
+    hertz, phase = np.fft.rfftfreq(length, 1 / sfreq), 2 * np.pi * np.arange(length) / length
+    angles, taper = np.outer(phase, np.flatnonzero((hertz >= _BAND_HZ[0]) & (hertz <= _BAND_HZ[1]))), 1 - np.cos(phase)
+    waves = np.hstack([np.cos(angles), np.sin(angles)]) * taper[:, None] * 1e6 * (2 / sfreq / (taper @ taper)) ** 0.5
+    segments = signals[..., : signals.shape[2] // length * length].reshape(-1, length)
+    parts = (segments - segments.mean(1, keepdims=True)) @ waves.astype(np.float32)  # SciPy's spectrogram, in the band
+    return np.log(np.square(parts).sum(1, dtype=float) + 1e-20).reshape(*signals.shape[:2], -1).mean(-1)

@@ -70,8 +70,6 @@ def run(args: argparse.Namespace) -> None:
         plan = planning.resumed(args.resume.expanduser(), args.overrides)
     else:
         plan = planning.plan(planning.Command(args.config, args.overrides, args.sweep, args.samples, args.halve))
-    finished = experiment.execute(plan, args.resume or args.workdir, args.checkpoint_every)
-    if hosts.is_leader():
-        console.print_results(finished)
+    finished = experiment.execute(plan, args.resume or args.workdir, args.checkpoint_every, show=console.print_results)
     if errors := finished.info["errors"]:
         raise JeegError("\n".join([f"{len(errors)} of {len(finished.results)} jobs diverged.", *errors]))
