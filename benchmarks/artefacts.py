@@ -14,6 +14,7 @@ from benchmarks.cohort import PHYSIONET
 from jeeg import Trials, datasets
 from jeeg.authoring.protocols import make_folds
 from jeeg.engine.evaluation import evaluate, training_inputs
+from jeeg.methods.band_limit import settled
 from jeeg.preprocessing.pipeline import preprocess_and_assess
 from jeeg.train.config import Experiment, read_config, resolve
 
@@ -32,11 +33,12 @@ def score(point: Experiment, trials: Trials, counted: np.ndarray, quality: bool)
     """The mean over folds of the accuracy on the `counted` test trials."""
     steps = dataclasses.replace(point.preprocess, quality=quality)
     folds = make_folds(trials, point.protocol, point.seeds)
+    settings = settled(point.settings, steps, trials)
     trials, found = preprocess_and_assess(trials, steps)
-    inputs = training_inputs(point.method, point.settings, trials, steps.causal, quality)
+    inputs = training_inputs(point.method, settings, trials, steps.causal, quality)
     unfit = found.unfit if found else None
     accuracies = []
-    for outcome in evaluate(point.method, [point.settings], trials, folds, inputs=inputs, unfit=unfit):
+    for outcome in evaluate(point.method, [settings], trials, folds, inputs=inputs, unfit=unfit):
         right = np.asarray(outcome.probabilities).argmax(1) == trials.labels[outcome.fold.test]
         accuracies.append(right[counted[outcome.fold.test]].mean())
     return float(np.mean(accuracies))

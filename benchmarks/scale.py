@@ -36,7 +36,7 @@ sys.exit(cli.main(sys.argv[1:]))
 
 
 def train(config: str, **keys: Any) -> dict[str, float]:
-    """Runs `jeeg train`. Gives its seconds and peak memory, when its first step and its table came, and a step's time."""
+    """Runs `jeeg train`. Gives its seconds, its peak memory, when its first step and table came, and a step's time."""
     flags = [f"--config.{key.replace('__', '.')}={value}" for key, value in keys.items()]
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-uc", _PROBE, "train", f"--config={config}", f"--workdir={folder}", *flags]

@@ -13,18 +13,13 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import numpy as np
 
 from jeeg import __version__, datasets, devices
-from jeeg.authoring.settings import Training
 from jeeg.engine import hosts
 from jeeg.engine.checkpoints import Checkpoints
-from jeeg.engine.evaluation import Outcome, evaluate_pairs, training_inputs
+from jeeg.engine.evaluation import Outcome, evaluate_pairs
 from jeeg.engine.scheduler import Engine
 from jeeg.errors import JeegError
-from jeeg.preprocessing.pipeline import preprocess_and_assess
-from jeeg.preprocessing.quality import Measures, Quality
-from jeeg.storage.cache import Entry, reused
 from jeeg.train import console, halving, runs
 from jeeg.train.config import Experiment
 from jeeg.train.planning import Command, Plan, condition, place, plan
@@ -146,7 +141,7 @@ def _evaluate(
 ) -> tuple[datasets.Cohort, list[Outcome]]:
     """The cohort with its bad trials flagged, and the outcomes of entries that are `_alike`."""
     first = entries[0][1]
-    inputs, quality = _inputs(first, cohort := plan.cohorts[first.data])
+    inputs, quality = plan.supply.inputs(first, cohort := plan.cohorts[first.data])
     flagged = quality.judged(first.preprocess.in_order)[0] if quality else None
     cohort = dataclasses.replace(cohort, trials=cohort.trials.replace(flagged=flagged))
     if quality:
@@ -155,35 +150,6 @@ def _evaluate(
     return cohort, evaluate_pairs(
         first.method, pairs, cohort.trials, inputs, engine, quality.unfit if quality else None
     )
-
-
-def _inputs(point: Experiment, cohort: datasets.Cohort) -> tuple[Any, Quality | None]:
-    """The prepared trials and their quality. For jeeg's own methods, whose `prepare` is known, both stay on disk."""
-    steps = point.preprocess
-
-    def prepare() -> tuple[Any, Quality | None]:
-        filtered, quality = preprocess_and_assess(cohort.trials, steps)
-        return training_inputs(point.method, point.settings, filtered, steps.causal, steps.quality), quality
-
-    def entry() -> Entry:
-        inputs, quality = prepare()
-        several = isinstance(inputs, tuple)
-        return several, [*(inputs if several else [inputs]), *(quality.measures if quality else ())]
-
-    if point.own_method or point.method.adapts_to(point.settings):  # the cache takes an array, or a tuple of them
-        return prepare()
-    sizes = {
-        field.name: getattr(point.settings, field.name)
-        for field in dataclasses.fields(point.settings)
-        if field.metadata.get("static") and field.name not in Training.__annotations__
-    }
-    marked = np.flatnonzero(cohort.trials.flagged).tolist()  # the fingerprint leaves them out
-    several, arrays = reused((cohort.fingerprint, marked, steps, point.name, sizes), entry)
-    quality = None
-    if steps.quality:
-        *arrays, faults, sizes_v = arrays
-        quality = Quality(cohort.trials, Measures(faults, sizes_v))
-    return tuple(arrays) if several else arrays[0], quality
 
 
 def _begin(stack: contextlib.ExitStack, path: Path, plan: Plan, local: list[Any]) -> str:

@@ -17,6 +17,7 @@ from jeeg.errors import JeegError, listed
 from jeeg.methods.band_limit import settled
 from jeeg.train import console, runs, sweep
 from jeeg.train.config import FULL_LENGTH, INCIDENTAL, Experiment, completed, own_file, read_config, resolve
+from jeeg.train.supply import Supply
 
 
 class Command(NamedTuple):
@@ -54,6 +55,7 @@ class Plan:
     command: Command
     code: str  # the text of a config file that brings its own method
     begun: Mapping[str, Any]  # the config as it was written when the run began
+    supply: Supply
 
     @property
     def jobs(self) -> int:
@@ -86,9 +88,9 @@ def condition(point: Experiment) -> Any:
     return point.data, point.protocol
 
 
-def plan(command: Command) -> Plan:
+def plan(command: Command, supply: Supply | None = None) -> Plan:
     """Checks the config, loads the data and makes the folds. Trains nothing and writes no run."""
-    made = _plan(command, *read_config(command.config, command.overrides))
+    made = _plan(command, *read_config(command.config, command.overrides), supply or Supply())
     for key in ("shots", "blocks"):
         given = f"protocol.{key}" in {*command.overrides, *made.swept}
         unused = all(point.protocol.name != "few_shot" for point in made.points)
@@ -106,7 +108,8 @@ def resumed(path: Path, overrides: Mapping[str, Any]) -> Plan:
     command = Command.parse(info["command"])
     file = own_file(command.config)
     has_method = info["config"]["method.name"] not in methods.NAMES or (file is not None and file.is_file())
-    stored = _stored(info, command, read_config(command.config)[1] if file and has_method else None, overrides)
+    method = read_config(command.config)[1] if file and has_method else None
+    stored = _stored(info, command, method, overrides, Supply())
     if stored.identity != info["identity"]:
         raise JeegError(
             f"The data of the run in {path}, or the file of its method, have changed since it began. "
@@ -127,7 +130,7 @@ def place(wanted: Plan, own: Path, folders: Iterable[Path], *, finished_too: boo
         changed = [key for key in now if key not in INCIDENTAL and not _same(then.get(key), now[key])]
         if changed and ((info["finished"] and not finished_too) or _chosen(changed, command, wanted.command)):
             continue
-        stored = _stored(info, wanted.command, method, {key: now[key] for key in INCIDENTAL})
+        stored = _stored(info, wanted.command, method, {key: now[key] for key in INCIDENTAL}, wanted.supply)
         if stored.identity == info["identity"]:
             if changed:
                 kept = listed(f"{key}={then[key]}" for key in changed)
@@ -151,17 +154,19 @@ def _chosen(keys: list[str], *commands: Command) -> bool:
     return len(lengths) > 1 or bool(named & {*keys}) or any(own_file(command.config) for command in commands)
 
 
-def _stored(info: Mapping[str, Any], command: Command, method: Method | None, overrides: Mapping[str, Any]) -> Plan:
+def _stored(
+    info: Mapping[str, Any], command: Command, method: Method | None, overrides: Mapping[str, Any], supply: Supply
+) -> Plan:
     values = completed(info["config"], method) | {"devices": None} | dict(overrides)
-    return dataclasses.replace(_plan(command, values, method), begun=info["config"])
+    return dataclasses.replace(_plan(command, values, method, supply), begun=info["config"])
 
 
-def _plan(command: Command, values: Mapping[str, Any], method: Method | None) -> Plan:
+def _plan(command: Command, values: Mapping[str, Any], method: Method | None, supply: Supply) -> Plan:
     grid = sweep.points(command.sweeps, command.samples)
     points = list(dict.fromkeys(resolve({**values, **point}, method) for point in grid))
     if command.halve and (len(points) < 2 or points[0].method.step is None):
         raise JeegError("--halve chooses among the points of a --sweep, for a method that takes steps. Leave it out.")
-    cohorts = {data: datasets.load(data) for data in dict.fromkeys(point.data for point in points)}
+    cohorts = {data: supply.cohort(data) for data in dict.fromkeys(point.data for point in points)}
     points = [
         dataclasses.replace(point, settings=settled(point.settings, point.preprocess, cohorts[point.data].trials))
         for point in points
@@ -176,4 +181,4 @@ def _plan(command: Command, values: Mapping[str, Any], method: Method | None) ->
             validation[data, protocol] = [validation_fold(cohort.trials, fold) for fold in folds[data, protocol]]
     file = own_file(command.config)
     code = file.read_text(encoding="utf-8") if file and method else ""
-    return Plan(points, tuple(grid[0]), cohorts, folds, validation, command, code, points[0].flat())
+    return Plan(points, tuple(grid[0]), cohorts, folds, validation, command, code, points[0].flat(), supply)

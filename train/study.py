@@ -19,6 +19,7 @@ from jeeg.train import console, experiment, planning, runs, sweep
 from jeeg.train.config import FULL_LENGTH, read_config
 from jeeg.train.planning import Command
 from jeeg.train.report import write_report
+from jeeg.train.supply import Supply
 
 _OF_A_METHOD = ("method.", "train.")
 
@@ -34,12 +35,16 @@ def conduct(
         raise JeegError(f"--workdir {root} is a file. Give a folder.")
 
     planned: dict[Path, tuple[Command, int]] = {}
+    supply, alike = Supply(shared=True), dict[Any, dict[Any, list[Path]]]()
     for member in wanted:
-        plan = planning.plan(member)  # not kept: each holds a copy of the data
+        plan = planning.plan(member, supply)  # not kept: each may hold other data
         name = plan.points[0].name
         plan, path = planning.place(plan, root / "runs" / f"{name}-{plan.identity[:8]}", root.glob(f"runs/{name}-*"))
-        planned.setdefault(path, (member, plan.jobs))
-    left = [path for path in planned if not (runs.read_info(path) or {}).get("finished")]
+        if path not in planned:
+            planned[path] = member, plan.jobs
+            alike.setdefault(plan.points[0].data, {}).setdefault(plan.points[0].preprocess, []).append(path)
+    in_order = (path for of_data in alike.values() for paths in of_data.values() for path in paths)  # to filter once
+    left = [path for path in in_order if not (runs.read_info(path) or {}).get("finished")]
     jobs, jobs_left = (sum(planned[path][1] for path in paths) for paths in (planned, left))
     print(f"{spec}: {jobs} jobs in {len(planned)} runs; {jobs_left} jobs in {len(left)} runs are left.", flush=True)
     if dry_run:
@@ -48,7 +53,7 @@ def conduct(
         return
     for number, path in enumerate(left, 1):
         console.say(f"Run {number} of {len(left)}: {path}")
-        experiment.execute(planning.plan(planned[path][0]), path)
+        experiment.execute(planning.plan(planned[path][0], supply), path)
     finished = [runs.Run.open(path) for path in planned]
     words = ["jeeg", "study", spec, *(f"--config.{key}={value}" for key, value in overrides.items())]
     line = shlex.join([*words, *(f"--reference={reference}" for reference in references)])

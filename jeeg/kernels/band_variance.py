@@ -56,31 +56,27 @@ def literal(batch: Batch, gates: Gates | None, filters: Filters, bank: Bank) -> 
     return mixed.reshape(*mixed.shape[:3], -1, bank.window).var(-1)
 
 
-class Folded(NamedTuple):
-    """Trials cut into pieces that mirror each other in time. Each wave of the DFT lies in one signed sum of them."""
+def transform(signals: Any) -> tuple[Float[Array, "trial piece channel time"], Float[Array, "trial 2"]]:
+    """Trials cut into pieces that mirror each other in time, and what the first gate reads of them.
 
-    pieces: Float[Array, "trial piece channel time"]
-    pooled: Float[Array, "trial 2"]
-
-    @classmethod
-    def of(cls, signals: Any) -> "Folded":
-        xp = np if isinstance(signals, np.ndarray) else jnp
-        return cls(xp.stack(_pieces(signals), axis=1), _pooled(signals))
+    Each wave of the DFT lies in one signed sum of the pieces.
+    """
+    xp = np if isinstance(signals, np.ndarray) else jnp
+    return xp.stack(_pieces(signals), axis=1), _pooled(signals)
 
 
 def tuned(batch: Batch, gates: Gates | None, filters: Filters, bank: Bank) -> Variances:
     """Never returns to the time axis: a window's variance is a quadratic form in the band's few DFT coefficients.
 
-    Its rows are `Folded`, or signals. Differentiable in the weights, not in the data.
+    From rows of `transform`, or of signals. Differentiable in the weights, not in the data.
     """
-    if not isinstance(batch.rows, Folded):
-        batch = Batch.of(Folded.of(batch.take()))
-    (bands, channels, _), size, forms = filters.shape, len(batch.trials), _matrices(bank)[1]
+    (pieces, pooled), trials = batch if isinstance(batch.rows, tuple) else Batch.of(transform(batch.take()))
+    (bands, channels, _), size, forms = filters.shape, len(trials), _matrices(bank)[1]
     group = cacheful(size, floats_each=channels * bank.samples)
-    groups = jnp.pad(batch.trials, (0, -size % group)).reshape(-1, group)
-    gains = jnp.ones(groups.size) if gates is None else gates.gain(gather(batch.rows.pooled, groups.ravel()))
+    groups = jnp.pad(trials, (0, -size % group)).reshape(-1, group)
+    gains = jnp.ones(groups.size) if gates is None else gates.gain(gather(pooled, groups.ravel()))
     gate = None if gates is None else (gates.slope * gains.reshape(groups.shape), gates.bias)
-    coefficients = _coefficients(bank, jnp.asarray(batch.rows.pieces), groups, gate)
+    coefficients = _coefficients(bank, jnp.asarray(pieces), groups, gate)
     by_band = transpose(coefficients.reshape(*coefficients.shape[:2], bands, -1, group * channels), (2, 1, 3, 0, 4))
     mixed = (by_band.reshape(bands, -1, channels) @ filters).reshape(bands, forms.shape[-1], -1)
     projected = fence((forms.reshape(bands, -1, forms.shape[-1]) @ mixed).reshape(*forms.shape[:3], -1))

@@ -17,7 +17,7 @@ from jeeg.authoring.protocols import ADAPTIVE, PROTOCOLS
 from jeeg.authoring.settings import static, traced
 from jeeg.data.trials import Trials
 from jeeg.errors import JeegError
-from jeeg.kernels.band_variance import Bank, Folded
+from jeeg.kernels.band_variance import Bank, transform
 from jeeg.methods import augmentation, drda, regimen
 from jeeg.models.layers import MLP
 from jeeg.models.wdan import WdanExtractor
@@ -82,7 +82,7 @@ def networks(settings: Settings, layout: Layout) -> tuple[nn.Module, MLP]:
 
 def prepare(settings: Settings, trials: Trials) -> Any:
     raw = settings.literal or settings.augments or settings.extractor == "drda"
-    return trials.signals if raw else Folded.of(trials.signals)
+    return trials.signals if raw else transform(trials.signals)
 
 
 def init(inputs: Any, job: Job, key: PRNGKeyArray) -> State:

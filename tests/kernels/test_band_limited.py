@@ -1,6 +1,7 @@
 """The band-limited kernels against the literal layers, on filtered noise."""
 
 import dataclasses
+import functools
 
 import mne
 import numpy as np
@@ -8,14 +9,15 @@ import pytest
 
 from benchmarks.agreement import outputs
 from jeeg import Classifier, Decoder, JeegError
-from jeeg.authoring.jobs import Layout
+from jeeg.authoring.jobs import Batch, Layout
 from jeeg.export import to_onnx
 from jeeg.kernels.narrow import NarrowBank
-from jeeg.methods import fbwada
+from jeeg.methods import drda, fbwada
 from jeeg.methods.band_limit import settled
 from jeeg.preprocessing import preprocess
 from jeeg.train import planning
 from jeeg.train.config import read_config, resolve
+from tests.kernels.test_twins import value_and_gradient
 from tests.people import in_volts
 from tests.released.stored import STORED
 
@@ -32,6 +34,19 @@ def test_features_and_gradients_are_within_two_percent_and_not_the_same(name, ow
     for ours, theirs in zip(
         *(outputs(decoder, one, decoder.model, trials) for one in (decoder.settings, literal)), strict=True
     ):
+        assert 1e-4 < np.linalg.norm(ours - theirs) / np.linalg.norm(theirs) < 0.02
+
+
+def test_drdas_extractor_is_within_two_percent():
+    """Its classifier is left out: features start near 0, where the least change switches a ReLU."""
+    decoder = Classifier("drda", steps=0, filters=6).fit(TRIALS).decoder_
+    trials, sides = preprocess(TRIALS, decoder.preprocessing), []
+    for settings in (decoder.settings, dataclasses.replace(decoder.settings, literal=True)):
+        extractor, batch = drda.networks(settings, decoder.layout)[0], Batch.of(drda.prepare(settings, trials))
+        apply = functools.partial(extractor.apply, batch=batch, train=False)
+        features, (slopes,) = value_and_gradient(apply, decoder.model["extractor"])
+        sides.append([features - features.mean(0), slopes["params"]["stem"]["temporal"]])
+    for ours, theirs in zip(*sides, strict=True):
         assert 1e-4 < np.linalg.norm(ours - theirs) / np.linalg.norm(theirs) < 0.02
 
 

@@ -98,7 +98,10 @@ def test_band_variance(samples, window, gated):
     )
     weights = band_variance.Gates(*np.float32([0.7, 0.3, -1.2, 0.4])) if gated else None, noise(2, 22, 5)
     twins = (band_variance.tuned, band_variance.literal)
-    assert_same(*(value_and_gradient(lambda *w, twin=twin: twin(batch, *w, bank), *weights) for twin in twins))
+    tuned, literal = (value_and_gradient(lambda *w, twin=twin: twin(batch, *w, bank), *weights) for twin in twins)
+    assert_same(tuned, literal)
+    prepared = batch._replace(rows=band_variance.transform(batch.rows))
+    assert_same(value_and_gradient(lambda *w: band_variance.tuned(prepared, *w, bank), *weights), literal)
 
 
 def test_the_traced_filter_bank_is_the_fir_bandpass():

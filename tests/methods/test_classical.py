@@ -3,16 +3,21 @@
 import numpy as np
 import pytest
 import scipy.linalg
+from hypothesis import given
+from hypothesis import strategies as st
 from mne.decoding import CSP
 from pyriemann.classification import MDM
 from pyriemann.estimation import Covariances
+from pyriemann.geometry.distance import distance_riemann
+from pyriemann.geometry.mean import mean_riemann
 from pyriemann.tangentspace import TangentSpace
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
+from jeeg import methods
 from jeeg.data.trials import sessions
-from jeeg.features import csp
+from jeeg.features import csp, geometry
 from jeeg.preprocessing.scaling import covariances
 from jeeg.train.experiment import train
 from tests.cohorts import accuracy, outcome_of, planted
@@ -88,6 +93,26 @@ def test_the_riemannian_baselines_are_pyriemanns():
     outcome = outcome_of("tangent_space", TRIALS, "supervised", bands_hz=(), skip_s=0.0)
     pipeline = make_pipeline(TangentSpace(), LogisticRegression(C=0.3))
     np.testing.assert_allclose(outcome.probabilities, reference(pipeline, recentred(), outcome.fold), atol=0.01)
+
+
+@given(st.integers(1, 12), st.integers(1, 9), st.floats(0.1, 1.5), st.booleans(), st.booleans())
+def test_the_riemannian_mean_is_pyriemanns(count, size, spread, weighted, from_identity):
+    generator = np.random.default_rng([count, size])
+    noise = generator.normal(0, spread / size**0.5, (count, size, size))
+    matrices = scipy.linalg.expm(noise + noise.swapaxes(1, 2))
+    weights = generator.uniform(0.1, 2, count) if weighted else None
+    ours = geometry.mean(matrices, weights, np.linalg.eigh(matrices) if from_identity else None)
+    assert distance_riemann(ours, mean_riemann(matrices, tol=1e-7, maxiter=500, sample_weight=weights)) < 1e-3
+
+
+@pytest.mark.parametrize("classes", [2, 4])
+def test_the_regression_on_few_trials_is_scikit_learns_on_all_features(classes):
+    trials = planted(subjects=2, sessions=2, trials=8, channels=5, classes=classes)
+    method, outcome = methods.get("tangent_space"), outcome_of("tangent_space", trials, "supervised")
+    vectors = method.prepare(method.settings(), trials)
+    assert vectors.shape[1] > 2 * len(vectors)
+    expected = reference(LogisticRegression(C=0.3, tol=1e-8), vectors, outcome.fold, trials)
+    np.testing.assert_allclose(outcome.probabilities, expected, atol=3e-3)
 
 
 @pytest.mark.parametrize(

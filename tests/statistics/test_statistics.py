@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import signal, stats
 from sklearn import metrics as sklearn_metrics
 
 from jeeg import JeegError, Trials, statistics
@@ -84,3 +84,11 @@ def test_maps_find_a_planted_desynchronisation_and_no_other():
     ones = np.ones(600)
     power, baseline = topography.log_power(Trials(signals, labels, ones, ones, ones, "ab", "xy", 128, -0.5))
     assert topography.power_change(power, baseline, labels, 2) == pytest.approx(np.array([[0, -75], [0, 0]]), abs=5)
+
+
+@pytest.mark.parametrize("sfreq", [100, 160, 250])
+def test_the_power_of_a_map_is_that_of_scipys_spectrogram(sfreq):
+    signals, ones = np.random.default_rng(0).normal(1e-4, 1e-5, (3, 2, 333)), np.ones(3)
+    power, _ = topography.log_power(Trials(signals, [0, 1, 0], ones, ones, ones, "ab", "xy", sfreq))
+    hertz, _, density = signal.spectrogram(signals * 1e6, sfreq, "hann", sfreq // 2, 0)
+    np.testing.assert_allclose(power, np.log(density[:, :, (hertz >= 8) & (hertz <= 30)].sum(2)).mean(2), atol=1e-4)

@@ -2,13 +2,15 @@
 
 import os
 
+import jax
 import joblib
 import numpy as np
 import pytest
 
 from jeeg.datasets import DataSettings, Simulation, load
+from jeeg.preprocessing import preprocess
 from jeeg.storage import cache
-from jeeg.train import experiment, planning
+from jeeg.train import planning
 
 
 @pytest.fixture(autouse=True)
@@ -93,7 +95,7 @@ def test_prepared_inputs_follow_the_data_and_the_settings_that_shape_them(root):
     def inputs(keys):
         tiny = {"data.simulated.subjects": 2, "data.simulated.trials": 8, "data.simulated.channels": 3}
         plan = planning.plan(planning.Command("drda", tiny | {"method.segments": 1} | keys))
-        return experiment._inputs(plan.points[0], *plan.cohorts.values())[0]
+        return plan.supply.inputs(plan.points[0], *plan.cohorts.values())[0]
 
     plain, entries = inputs({}), set(root.iterdir())
     np.testing.assert_array_equal(inputs({"train.steps": 7, "train.learning_rate": 0.5}), plain)
@@ -101,3 +103,16 @@ def test_prepared_inputs_follow_the_data_and_the_settings_that_shape_them(root):
     changes = {"method.kernel_s": 0.2, "method.literal": True, "preprocess.order": 4, "data.simulated.seed": 1}
     for key, value in changes.items():
         assert not np.array_equal(inputs({key: value}), plain), key
+
+
+@pytest.mark.parametrize("name", ["csp_lda", "wdan", "tsmnet"])
+def test_arrays_tuples_and_dicts_of_inputs_come_back_as_they_were(name, monkeypatch):
+    tiny = {"data.simulated.subjects": 2, "data.simulated.trials": 8, "data.simulated.channels": 3}
+    plan = planning.plan(planning.Command(name, tiny))
+    point, cohort = plan.points[0], *plan.cohorts.values()
+    expected = point.method.prepare(point.settings, preprocess(cohort.trials, point.preprocess))
+    plan.supply.inputs(point, cohort)
+    monkeypatch.setattr("jeeg.train.supply.preprocess_and_assess", lambda *arguments: pytest.fail("filtered again"))
+    inputs, quality = plan.supply.inputs(point, cohort)
+    jax.tree.map(np.testing.assert_array_equal, inputs, expected)
+    assert quality.measures.faults.shape == cohort.trials.signals.shape[:2]

@@ -1,11 +1,12 @@
 import dataclasses
+from unittest.mock import Mock
 
 import pytest
 
-from jeeg import JeegError, methods
+from jeeg import JeegError, datasets, methods
 from jeeg.configs.studies import NAMES, wdan
 from jeeg.configs.studies.base import Member, Study
-from jeeg.train import cli, experiment, planning, study, sweep
+from jeeg.train import cli, experiment, planning, study, supply, sweep
 from jeeg.train.config import read_config, resolve
 from jeeg.train.report import configs, published
 
@@ -68,6 +69,19 @@ def test_a_study_counts_trains_reports_and_skips(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(study.experiment, "execute", lambda *arguments: pytest.fail("trained again"))
     assert cli.main(command) == 0
     assert "0 jobs in 0 runs are left" in capsys.readouterr().out
+
+
+def test_a_study_loads_its_data_once_and_filters_them_once_a_filter(tmp_path, monkeypatch):
+    members = [Member("csp_lda", {}), Member("csp_lda", {"preprocess.order": 5}), Member("ra_mdm", {})]
+    monkeypatch.setattr(wdan, "get_study", lambda dataset: Study({}, members))
+    monkeypatch.setenv("JEEG_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(datasets, "load", Mock(wraps=datasets.load))
+    monkeypatch.setattr(supply, "preprocess_and_assess", Mock(wraps=supply.preprocess_and_assess))
+    monkeypatch.setattr(study, "write_report", lambda *arguments: "")
+    monkeypatch.setattr(experiment, "_report", lambda path: None)
+    assert cli.main(["study", "wdan", f"--workdir={tmp_path}", *TINY]) == 0
+    assert len(list(tmp_path.glob("runs/*/results.csv"))) == 3
+    assert (datasets.load.call_count, supply.preprocess_and_assess.call_count) == (1, 2)
 
 
 @pytest.mark.parametrize("name", published.PAPERS)
