@@ -62,6 +62,16 @@ def transpose(values: jax.Array, order: tuple[int, ...]) -> jax.Array:
     return fence(fence(values).transpose(order))
 
 
+def few_rows(values: jax.Array, weights: jax.Array, *_: Any, **__: Any) -> jax.Array:
+    """`values @ weights`, as a dense layer's `dot_general`. Its gradient transposes the rows, not the weights."""
+
+    @jax.custom_gradient
+    def product(rows: jax.Array, weights: jax.Array) -> Any:
+        return rows @ weights, lambda slope: (transpose(weights @ transpose(slope, (1, 0)), (1, 0)), rows.T @ slope)
+
+    return product(values.reshape(-1, len(weights)), weights).reshape(*values.shape[:-1], -1)
+
+
 def gather(rows: Any, index: jax.Array, axes: int = 1) -> jax.Array:
     """`rows[index]`, with the first `axes` counted as one. Flat rows are copied twice as fast on a CPU."""
     flat = jnp.reshape(rows, (math.prod(rows.shape[:axes]), -1))

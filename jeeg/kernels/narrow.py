@@ -118,6 +118,6 @@ def power(weights: Weights, rows: Rows, bins: Bins) -> Float[Array, "bin filter 
     )
     data = transpose(rows.spectra, (2, 1, 0, 3)).reshape(count, blocks * size, -1)
     outputs = rows.waves.synthesis @ jnp.einsum("foc,fnc->fon", kernel, data).reshape(2 * count, -1)
-    squares = fence(outputs.reshape(_FORMS, -1, filters, blocks, size)) ** 2
-    found = transpose(squares.sum(0), (2, 0, 1, 3))
+    first, second = fence(jnp.split(outputs, _FORMS))
+    found = transpose(fence(first**2 + second**2).reshape(-1, filters, blocks, size), (2, 0, 1, 3))
     return found.reshape(-1, filters, size)[: bins.number]

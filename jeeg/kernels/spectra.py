@@ -145,7 +145,7 @@ def _padded(signals: Any, blocks: Blocks, ones: bool) -> Any:
 def fetch(batch: Batch, blocks: Int[Array, " block"]) -> Spectra:
     """Some blocks of a batch of rows of `of_trials`."""
     index = jnp.ravel(batch.trials * batch.rows.shape[1] + blocks[:, None])
-    return transpose(gather(batch.rows, index, 2), (1, 0, 2))
+    return gather(batch.rows, index, 2).swapaxes(0, 1)
 
 
 def halves(kernels: Kernels, spectra: Spectra, blocks: Blocks) -> Halves:
@@ -158,9 +158,9 @@ def halves(kernels: Kernels, spectra: Spectra, blocks: Blocks) -> Halves:
 def kernel_slopes(slopes: Halves, spectra: Spectra, blocks: Blocks) -> Kernels:
     """The transpose of `halves` in its kernels. Autodiff would leave the constants to be transposed in each step."""
     synthesis = blocks.synthesis[blocks.outputs // 2 :]
-    products = (synthesis[..., part].T @ slope for part, slope in enumerate(slopes))
-    shape = (len(spectra), -1, spectra.shape[1])
-    return tuple(jnp.einsum("fon,fnc->foc", product.reshape(shape), spectra) for product in products)
+    products = jnp.hstack([synthesis[..., part].T @ slope for part, slope in enumerate(slopes)])
+    both = jnp.einsum("fon,fnc->foc", products.reshape(len(spectra), -1, spectra.shape[1]), spectra)
+    return tuple(jnp.split(both, 2, axis=1))
 
 
 def unfold(before: Array, after: Array) -> Array:

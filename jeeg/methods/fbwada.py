@@ -18,7 +18,7 @@ from jeeg.authoring.settings import static, traced
 from jeeg.data.trials import Trials
 from jeeg.engine.scheduler import Engine
 from jeeg.errors import JeegError
-from jeeg.kernels.backend import each, update_each
+from jeeg.kernels.backend import each, few_rows, update_each
 from jeeg.kernels.filter_bank import FilterBank
 from jeeg.kernels.narrow import NarrowBank
 from jeeg.methods import augmentation, band_limit, regimen, source_selection
@@ -28,7 +28,7 @@ from jeeg.models.shallow import Pooling, Stem
 from jeeg.preprocessing import Preprocessing
 from jeeg.preprocessing.filters import Band
 
-CRITIC = MLP((64, 32, 16, 1), nn.leaky_relu)
+CRITIC = MLP((64, 32, 16, 1), nn.leaky_relu, few_rows)
 
 
 class Settings(regimen.NetworkRegimen, band_limit.BandLimited):

@@ -37,11 +37,12 @@ class MLP(nn.Module):
 
     widths: Sequence[int]
     activation: Callable[[Array], Array] = nn.relu
+    first_dot: Any = None  # the first layer's `dot_general`
 
     @nn.compact
     def __call__(self, values: Float[Array, "... feature"]) -> Float[Array, "... output"]:
-        for width in self.widths[:-1]:
-            values = self.activation(nn.Dense(width)(values))
+        for depth, width in enumerate(self.widths[:-1]):
+            values = self.activation(nn.Dense(width, dot_general=None if depth else self.first_dot)(values))
         return nn.Dense(self.widths[-1])(values)
 
 
