@@ -23,8 +23,8 @@ _TITLES = {
     "peak_gb": "Peak (GB)",
     "first_step_s": "To the first step (s)",
     "step_ms": "ms a step",
+    "accuracy": "Accuracy (%)",
 }
-_TITLES |= {"accuracy": "Accuracy (%)", "compile_s": "Compile (s)"}
 
 # Prints the time since the process began at each of the engine's reports of progress.
 _PROBE = """
@@ -35,11 +35,11 @@ sys.exit(cli.main(sys.argv[1:]))
 """
 
 
-def train(config: str, **keys: Any) -> dict[str, float]:
+def train(config: str, *more: str, **keys: Any) -> dict[str, float]:
     """Runs `jeeg train`. Gives its seconds, its peak memory, when its first step and table came, and a step's time."""
     flags = [f"--config.{key.replace('__', '.')}={value}" for key, value in keys.items()]
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-uc", _PROBE, "train", f"--config={config}", f"--workdir={folder}", *flags]
+        command = [sys.executable, "-uc", _PROBE, "train", f"--config={config}", f"--workdir={folder}", *flags, *more]
         start = time.time()
         with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, text=True) as process:
             timed = [(line.split(), time.time() - start) for line in process.stdout or ()]
@@ -101,15 +101,24 @@ def devices() -> Iterator[tuple[str, Any]]:
 
 def sweep() -> Iterator[tuple[str, Any]]:
     """A member's step in a sweep of 16 learning rates against a single run's, at the shape of 2a, in turns."""
-    with contextlib.ExitStack() as stack:
-        sides = {}
-        for members in (1, 16):
-            side = stack.enter_context(worker(sys.executable, "benchmarks.ours", "drda", "2a", str(members)))
-            sides[members] = side, side.receive()
-        turns = [{members: side.ask("go") for members, (side, _) in sides.items()} for _ in range(2)]
-    for members, (_, first) in sides.items():
-        step = statistics.fmean(turn[members]["seconds"] / turn[members]["steps"] for turn in turns)
-        yield f"drda x {members}", {"step_ms": 1e3 * step, "compile_s": first["seconds"] - step * first["steps"]}
+    for name in ("drda", "csp_retraining"):
+        with contextlib.ExitStack() as stack:
+            sides = {}
+            for members in (1, 16):
+                side = stack.enter_context(worker(sys.executable, "benchmarks.ours", name, "2a", str(members)))
+                sides[members] = side, side.receive()
+            turns = [{members: side.ask("go") for members, (side, _) in sides.items()} for _ in range(7)]
+        for members, (_, first) in sides.items():
+            step = statistics.median(turn[members]["seconds"] / turn[members]["steps"] for turn in turns)
+            yield f"{name} x {members}", {"step_ms": 1e3 * step, "peak_gb": first["peak_gb"]}
+
+
+def halving() -> Iterator[tuple[str, Any]]:
+    """Two folds of three simulated channels: one run, and a search of 64 learning rates."""
+    keys = {"data__simulated__channels": 3, "data__simulated__classes": 2, "protocol__targets": (1, 2)}
+    search = ("--sweep=train.learning_rate=log:1e-5:1e-2", "--samples=64", "--halve")
+    for label, flags in (("drda, one run", ()), ("drda, 64 points", search)):
+        yield label, _only(train("drda", *flags, train__steps=1000, **keys), "seconds", "peak_gb", "accuracy")
 
 
 def size() -> Iterator[tuple[str, Any]]:
@@ -127,7 +136,7 @@ def size() -> Iterator[tuple[str, Any]]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (studies, startup, devices, sweep, size)}
+    parts = {part.__name__: part for part in (studies, startup, devices, sweep, halving, size)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}; by default all")
     chosen = parser.parse_args().parts or list(parts)
