@@ -13,6 +13,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from typing import Any
+from unittest import mock
 
 from benchmarks import tables
 from benchmarks.speed import ROOT, worker
@@ -86,8 +87,10 @@ def startup() -> Iterator[tuple[str, Any]]:
     start = time.perf_counter()
     subprocess.run([sys.executable, "-m", "train.main", "--help"], cwd=ROOT, capture_output=True, check=True)
     yield "--help", {"seconds": time.perf_counter() - start}
-    for caches in ("first", "warm"):
-        yield f"drda, {caches}", _only(train("drda", train__steps=20, protocol__targets=(1, 2)), "first_step_s")
+    with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, JEEG_CACHE=cache):
+        first, *warm = (train("drda", train__steps=20, protocol__targets=(1, 2))["first_step_s"] for _ in range(6))
+    yield "drda, empty caches", {"first_step_s": first}
+    yield "drda, warm (median of five)", {"first_step_s": statistics.median(warm)}
 
 
 def devices() -> Iterator[tuple[str, Any]]:
