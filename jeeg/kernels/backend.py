@@ -74,7 +74,7 @@ def few_rows(values: jax.Array, weights: jax.Array, *_: Any, **__: Any) -> jax.A
 
 def gather(rows: Any, index: jax.Array, axes: int = 1) -> jax.Array:
     """`rows[index]`, with the first `axes` counted as one. Flat rows are copied twice as fast on a CPU."""
-    flat = jnp.reshape(rows, (math.prod(rows.shape[:axes]), -1))
+    flat = jnp.asarray(rows).reshape(math.prod(rows.shape[:axes]), -1)
     return fence(flat.at[index].get(mode="promise_in_bounds")).reshape(*index.shape, *rows.shape[axes:])
 
 

@@ -36,7 +36,7 @@ class Settings(regimen.NetworkRegimen):
     adaptation: Literal["wasserstein", "gan", "none"] = static("wasserstein")
     adversarial_weight: float = traced(0.1)  # mu
     penalty_weight: float = traced(10.0)  # lambda
-    steps: int = static(2000, at_least=0)
+    steps: int = static(3000, at_least=0)
     critic_steps: int = static(5, at_least=1)  # n
     extractor: Literal["variance", "drda"] = static("variance")
     attention: bool = static(True)
