@@ -42,7 +42,8 @@ def measure(name: str, dataset: str, keys: dict[str, Any]) -> tuple[list[float],
     point = resolve(*read_config(f"{name}:{dataset}", keys | own | {"train.steps": 100, "data.window_s": (0, 4)}))
     raw = datasets.load(point.data).trials
     trials, chosen = preprocess(raw, point.preprocess), settled(point.settings, point.preprocess, raw)
-    limited = dataclasses.replace(chosen, highest_hz=chosen.highest_hz or trials.sfreq / 2)
+    limited = settled(dataclasses.replace(chosen, exact=False), point.preprocess, raw)
+    limited = dataclasses.replace(limited, highest_hz=limited.highest_hz or trials.sfreq / 2)
     (fold,) = make_folds(trials, Protocol("supervised", targets=trials.subjects[:1]))
     (trained,) = train(point.method, [(fold, limited)], trials, point.method.prepare(limited, trials), None)
     sides = (limited, dataclasses.replace(limited, literal=True))

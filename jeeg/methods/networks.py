@@ -82,6 +82,7 @@ class CnnLstmSettings(ShallowSettings):
     filters: int = static(16, at_least=1)
     pool_s: float = static(0.48, above=0)
     stride_s: float = static(0.24, above=0)
+    exact: bool = static(True)  # the band limit moves its gradient too far
     dropout: float = traced(0.25, below=1)
 
     def network(self, layout: Layout) -> nn.Module:
