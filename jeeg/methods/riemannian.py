@@ -62,9 +62,8 @@ def _nearest_center(settings: MdmSettings, layout: Layout, model: Any, batch: Ba
 
 
 def _vectors(settings: TangentSettings, trials: Trials) -> Any:
-    return geometry.recentred(trials, settings.bands_hz, settings.skip_s, geometry.tangent_vectors).reshape(
-        len(trials), -1
-    )
+    vectors = geometry.recentred(trials, settings.bands_hz, settings.skip_s, geometry.tangent_vectors)
+    return vectors.reshape(len(trials), -1)
 
 
 def _regressions(engine: Any, inputs: np.ndarray, jobs: Sequence[Job]) -> list[Any]:
