@@ -8,14 +8,13 @@ import dataclasses
 import functools
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from jeeg.authoring.jobs import Batch
 from jeeg.kernels import spectra
-from jeeg.kernels.backend import fence, transpose
+from jeeg.kernels.backend import fence, gather, transpose
 from jeeg.kernels.stem import Bins, Weights
 from jeeg.preprocessing.filters import Band, fir_bandpass
 
@@ -64,8 +63,7 @@ class NarrowBank:
         return Batch.of(self.prepare(batch.take())) if batch.rows.ndim == 3 else batch
 
     def extract(self, batch: Batch, response: tuple[Any, "Waves"]) -> "Rows":
-        rows = jax.lax.collapse(jnp.asarray(batch.rows), 0, 2)
-        return Rows(Batch(rows, batch.trials * len(self.bands_hz) + response[0]).take(), response[1])
+        return Rows(gather(batch.rows, batch.trials * len(self.bands_hz) + response[0], 2), response[1])
 
     def prepare(self, signals: Any) -> Any:
         """(trial, band, block, frequency, part x channel) from (trial, channel, time)."""
